@@ -5,7 +5,7 @@ from reference import brute_force_ml, counts, random_covariance, rayleigh_ber
 
 import vocdm
 from vocdm import OFDM, SC, VOCDM, BEMChannel, simulate_ber
-from vocdm.analysis.intervals import bursty_estimate
+from vocdm.analysis.error_rates.intervals import bursty_estimate
 
 FLAT, PAPER = BEMChannel(0, 0), BEMChannel(1, 1)
 

@@ -12,8 +12,8 @@ from reference import counts
 
 import vocdm
 from vocdm import VOCDM, BEMChannel, simulate_ber
-from vocdm.analysis import checkpoint
-from vocdm.analysis.link import Link
+from vocdm.analysis.error_rates.link import Link
+from vocdm.analysis.runs import checkpoint
 
 ARGUMENTS = {"waveform": VOCDM(2, 6), "channel": BEMChannel(1, 1), "constellation": "qpsk", "snr_db": 14, "n_jobs": 1}
 
@@ -43,7 +43,7 @@ def simulated(monkeypatch):
 def test_a_killed_run_resumes_to_the_same_counts(path, simulated):
     program = f"""
 import vocdm
-vocdm.analysis.checkpoint.SECONDS_BETWEEN_SAVES = 0
+vocdm.analysis.runs.checkpoint.SECONDS_BETWEEN_SAVES = 0
 vocdm.simulate_ber(vocdm.VOCDM(2, 6), vocdm.BEMChannel(1, 1), "qpsk", 14, min_block_errors=10**9,
                    max_blocks=10**12, n_jobs=1, checkpoint={str(path)!a})
 """
@@ -104,7 +104,7 @@ def test_an_edited_kernel_counts_as_other_code(tmp_path, monkeypatch):
     copy = shutil.copytree(
         Path(vocdm.__file__).parent, tmp_path / "vocdm", ignore=shutil.ignore_patterns("__pycache__")
     )
-    monkeypatch.setattr(checkpoint, "__file__", str(copy / "analysis" / "checkpoint.py"))
+    monkeypatch.setattr(checkpoint, "__file__", str(copy / "analysis" / "runs" / "checkpoint.py"))
     assert checkpoint._numerical_code() == checkpoint.NUMERICAL_CODE
     with (copy / "detection" / "_ml_lanes.py").open("a") as file:
         file.write("MAX_BITS = 1\n")

@@ -6,7 +6,7 @@ import pytest
 from reference import counts
 
 from vocdm import VOCDM, BEMChannel, simulate_ber
-from vocdm.analysis.ber import _Point
+from vocdm.analysis.error_rates.simulation import _Point
 
 distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
 

@@ -8,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import each_kind, gaussian
 
 from vocdm import VOCDM, BEMChannel, constellation, detect_lmmse, effective_channel, simulate_ber
-from vocdm.analysis.link import Link
+from vocdm.analysis.error_rates.link import Link
 from vocdm.detection.lmmse import equalise
 from vocdm.model.waveforms import fourier_factors
 

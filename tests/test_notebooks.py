@@ -15,9 +15,9 @@ import papermill
 import pytest
 from reference import fourier
 
-from vocdm.companion import site
-from vocdm.companion.execute import BuildError, execute
-from vocdm.companion.settings import Settings
+from vocdm.companion.building import site
+from vocdm.companion.building.execute import BuildError, execute
+from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import NOTEBOOKS, notebook_path
 
 FEW = {"profile": "quick", "n_jobs": 1, "max_blocks": 2000, "samples": 1000, "blocks": 1000, "max_N": 8, "large_K": 35}

@@ -2,7 +2,7 @@ from pathlib import Path
 
 import pytest
 
-from vocdm.companion.publish import staged
+from vocdm.companion.building.publish import staged
 
 
 def publish(out, failure=None, **files):

@@ -4,14 +4,20 @@ The names here are the public interface; the modules behind them may change.
 """
 
 from vocdm._version import __version__
-from vocdm.analysis.ber import simulate_ber
-from vocdm.analysis.curve import BerCurve
-from vocdm.analysis.design import RankedShape, rank_shapes
-from vocdm.analysis.diversity import DiversitySpectrum, data_diversity, diversity_spectrum
-from vocdm.analysis.importance import UntrustedEstimateWarning, importance_sample_ber
-from vocdm.analysis.pairwise import ber_lower_bound, error_eigenvalues, error_matrix, error_rank, pairwise_error
+from vocdm.analysis.diversity.search import DiversityUpperBound, search_diversity
+from vocdm.analysis.diversity.spectrum import DiversitySpectrum, data_diversity, diversity_spectrum
+from vocdm.analysis.error_rates.curve import BerCurve
+from vocdm.analysis.error_rates.importance import UntrustedEstimateWarning, importance_sample_ber
+from vocdm.analysis.error_rates.pairwise import (
+    ber_lower_bound,
+    error_eigenvalues,
+    error_matrix,
+    error_rank,
+    pairwise_error,
+)
+from vocdm.analysis.error_rates.ranking import RankedShape, rank_shapes
+from vocdm.analysis.error_rates.simulation import simulate_ber
 from vocdm.analysis.papr import PaprCcdf, instantaneous_papr, overall_papr, papr_bound, simulate_papr, theoretical_ccdf
-from vocdm.analysis.search import DiversityUpperBound, search_diversity
 from vocdm.detection.lmmse import detect_lmmse
 from vocdm.detection.ml import WorkLimitError, detect_ml
 from vocdm.model.channel import BEMChannel, add_cyclic_prefix, add_noise

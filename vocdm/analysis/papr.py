@@ -8,11 +8,11 @@ from scipy import fft
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.analysis.checkpoint import Checkpoint
 from vocdm.analysis.descriptions import describe_waveform
-from vocdm.analysis.files import PathLike
-from vocdm.analysis.link import random_labels
-from vocdm.analysis.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
+from vocdm.analysis.error_rates.link import random_labels
+from vocdm.analysis.runs.checkpoint import Checkpoint
+from vocdm.analysis.runs.files import PathLike
+from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
 from vocdm.model import constellations
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import OTFS, VOCDM, Waveform, check_waveform, fourier_factors

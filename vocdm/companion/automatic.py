@@ -2,7 +2,7 @@
 
 from typing import Any, NamedTuple, TypeVar
 
-from vocdm.companion.values import AUTO
+from vocdm.companion.parameters.values import AUTO
 from vocdm.model.channel import BEMChannel
 from vocdm.model.constellations import Constellation
 from vocdm.model.effective import diversity_bound

@@ -9,8 +9,8 @@ from pathlib import Path
 from typing import Any
 
 from vocdm._version import __version__
-from vocdm.companion import parameter_files, values, waveform_lists
-from vocdm.companion.settings import Settings
+from vocdm.companion.parameters import files, values, waveform_lists
+from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import NOTEBOOKS, declared, settable, unknown
 
 
@@ -29,8 +29,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _build(options: argparse.Namespace, chapters: list[Settings]) -> int:
     # Imported late, so that help and mistakes come back quickly.
-    from vocdm.companion.build import build_book, run_notebook
-    from vocdm.companion.execute import BuildError
+    from vocdm.companion.building.build import build_book, run_notebook
+    from vocdm.companion.building.execute import BuildError
 
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     out = options.out.expanduser()
@@ -49,16 +49,16 @@ def _read(arguments: list[str]) -> tuple[argparse.Namespace, list[Settings]]:
         if arguments[1] not in NOTEBOOKS:
             raise unknown("notebook", arguments[1], NOTEBOOKS)
     options = _parser().parse_args(arguments)
-    typed = parameter_files.without_repeats(pairs + [("profile", options.profile)] * bool(options.profile))
+    typed = files.without_repeats(pairs + [("profile", options.profile)] * bool(options.profile))
     if len(options.file) > 1:
         raise ValueError("-f is given twice; put the parameters in one file")
-    document = parameter_files.load(options.file[0].expanduser()) if options.file else {}
+    document = files.load(options.file[0].expanduser()) if options.file else {}
     if "waveforms" in typed:
         typed["waveforms"] = waveform_lists.anchored(waveform_lists.read(typed["waveforms"]), Path())
     if options.command == "book":
-        parameter_files.check_names(typed, [name for notebook in NOTEBOOKS for name in settable(notebook)])
+        files.check_names(typed, [name for notebook in NOTEBOOKS for name in settable(notebook)])
         return options, book_settings(document, typed)
-    parameter_files.check_names(typed, [*settable(options.notebook), "profile"])
+    files.check_names(typed, [*settable(options.notebook), "profile"])
     return options, [Settings(options.notebook, document | document.get(options.notebook, {}) | typed)]
 
 

@@ -13,10 +13,10 @@ from urllib.parse import quote
 
 from IPython.display import Markdown, display
 
-from vocdm.analysis.files import write_json
-from vocdm.companion import parameter_files, values, waveform_lists
+from vocdm.analysis.runs.files import write_json
 from vocdm.companion.claims.verdicts import Claim, as_markdown
-from vocdm.companion.settings import Settings
+from vocdm.companion.parameters import files, values, waveform_lists
+from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import declared, settable, unknown
 from vocdm.presentation import text
 from vocdm.presentation.style import Plot
@@ -113,7 +113,7 @@ class Page:
             given["waveforms"] = [
                 self._keep(item) if waveform_lists.is_file(item) else item for item in given["waveforms"]
             ]
-        (self._folder / f"{notebook}.parameters.yaml").write_text(parameter_files.dump(notebook, given), "utf-8")
+        (self._folder / f"{notebook}.parameters.yaml").write_text(files.dump(notebook, given), "utf-8")
         changed = [name for name in settable(notebook) if given[name] != declared(notebook)[name].default]
         summary = {
             "format": SUMMARY_FORMAT,

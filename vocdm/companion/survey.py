@@ -8,11 +8,11 @@ from typing import Any
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm.analysis.curve import BerCurve
-from vocdm.analysis.diversity import DiversitySpectrum, diversity_spectrum, enumeration_cost
-from vocdm.analysis.parallel import results_in_order
-from vocdm.analysis.patterns import differences
-from vocdm.analysis.search import search_diversity
+from vocdm.analysis.diversity.patterns import differences
+from vocdm.analysis.diversity.search import search_diversity
+from vocdm.analysis.diversity.spectrum import DiversitySpectrum, diversity_spectrum, enumeration_cost
+from vocdm.analysis.error_rates.curve import BerCurve
+from vocdm.analysis.runs.parallel import results_in_order
 from vocdm.model.channel import BEMChannel
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.lines import Line2D
 
 from vocdm._checks import Array
-from vocdm.analysis.curve import BerCurve
-from vocdm.analysis.design import RankedShape
+from vocdm.analysis.error_rates.curve import BerCurve
+from vocdm.analysis.error_rates.ranking import RankedShape
 from vocdm.model.waveforms import Waveform
 from vocdm.presentation.style import GREY, Plot, canvas, legend_below, look
 from vocdm.presentation.text import decibels, listing

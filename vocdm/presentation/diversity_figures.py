@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from vocdm._checks import Array
-from vocdm.analysis.pairwise import PairwiseError, error_matrix, error_rank
+from vocdm.analysis.error_rates.pairwise import PairwiseError, error_matrix, error_rank
 from vocdm.model.channel import BEMChannel
 from vocdm.model.waveforms import Waveform
 from vocdm.presentation.style import BLUE, GREY, VERMILION, Plot, canvas, label, legend_below

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from vocdm.analysis.curve import BerCurve
-from vocdm.analysis.pairwise import PairwiseError
+from vocdm.analysis.error_rates.curve import BerCurve
+from vocdm.analysis.error_rates.pairwise import PairwiseError
 from vocdm.companion.claims.verdicts import Judgement, Verdict, claim, from_comparisons, holds, pick
 from vocdm.companion.survey import local_slopes
 from vocdm.model.channel import BEMChannel

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from vocdm.analysis.curve import BerCurve
-from vocdm.analysis.pairwise import error_rank, pairwise_error
-from vocdm.analysis.patterns import differences
+from vocdm.analysis.diversity.patterns import differences
+from vocdm.analysis.error_rates.curve import BerCurve
+from vocdm.analysis.error_rates.pairwise import error_rank, pairwise_error
 from vocdm.companion.claims.diversity import PRINTED_BOUNDS
 from vocdm.companion.claims.verdicts import Judgement, NotTested, Verdict, claim, holds, pick
 from vocdm.companion.survey import Diversity

@@ -9,10 +9,11 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm._jit import allow_interrupt, kernel, subroutine
-from vocdm.analysis.pairwise import are_nonzero, error_eigenvalues, singular_values
-from vocdm.analysis.parallel import progress_bar, results_in_order
-from vocdm.analysis.patterns import Symmetries, all_digits, differences, find_symmetries, is_first_turn, orbit_leaders
-from vocdm.analysis.screen import Screen, choose_tail
+from vocdm.analysis.diversity.patterns import Symmetries, differences, find_symmetries, is_first_turn, orbit_leaders
+from vocdm.analysis.diversity.screen import Screen, choose_tail
+from vocdm.analysis.error_rates.pairwise import are_nonzero, error_eigenvalues, singular_values
+from vocdm.analysis.patterns import all_digits
+from vocdm.analysis.runs.parallel import progress_bar, results_in_order
 from vocdm.model.channel import BEMChannel
 from vocdm.model.constellations import Constellation
 from vocdm.model.effective import path_matrices

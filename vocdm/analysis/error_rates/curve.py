@@ -9,7 +9,7 @@ import numpy as np
 from vocdm._checks import Array
 from vocdm._version import __version__
 from vocdm.analysis.descriptions import describe_link, restore_link
-from vocdm.analysis.files import PathLike, check_version, read_json, write_json
+from vocdm.analysis.runs.files import PathLike, check_version, read_json, write_json
 from vocdm.model.channel import BEMChannel
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform

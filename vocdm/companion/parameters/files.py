@@ -7,7 +7,7 @@ from typing import Any
 
 import yaml
 
-from vocdm.companion import values, waveform_lists
+from vocdm.companion.parameters import values, waveform_lists
 from vocdm.companion.sources import LOCATIONS, NOTEBOOKS, declared, settable, unknown
 
 MAX_BYTES = 10**6

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from typing import Any
 
 from vocdm import _checks
-from vocdm.analysis.ber import simulate_ber
-from vocdm.analysis.curve import BerCurve
+from vocdm.analysis.error_rates.curve import BerCurve
+from vocdm.analysis.error_rates.simulation import simulate_ber
 from vocdm.analysis.papr import overall_papr
 from vocdm.model.channel import BEMChannel
 from vocdm.model.constellations import Constellation

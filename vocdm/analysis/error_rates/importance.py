@@ -10,16 +10,17 @@ from tqdm import tqdm
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.analysis.checkpoint import Checkpoint
-from vocdm.analysis.curve import BerCurve
 from vocdm.analysis.descriptions import describe_link
-from vocdm.analysis.diversity import PATTERN_LIMIT, diversity_spectrum, pattern_count
-from vocdm.analysis.files import PathLike
-from vocdm.analysis.intervals import gamma_quantile
-from vocdm.analysis.link import Link, bit_errors
-from vocdm.analysis.mixture import Candidates, Mixture
-from vocdm.analysis.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
-from vocdm.analysis.search import search_diversity
+from vocdm.analysis.diversity.patterns import pattern_count
+from vocdm.analysis.diversity.search import search_diversity
+from vocdm.analysis.diversity.spectrum import PATTERN_LIMIT, diversity_spectrum
+from vocdm.analysis.error_rates.curve import BerCurve
+from vocdm.analysis.error_rates.intervals import gamma_quantile
+from vocdm.analysis.error_rates.link import Link, bit_errors
+from vocdm.analysis.error_rates.mixture import Candidates, Mixture
+from vocdm.analysis.runs.checkpoint import Checkpoint
+from vocdm.analysis.runs.files import PathLike
+from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
 from vocdm.detection.ml import WORK_LIMIT
 from vocdm.model.channel import BEMChannel, noise_variance_at
 from vocdm.model.constellations import Constellation

@@ -6,13 +6,13 @@ from pathlib import Path
 
 import nbformat
 
-from vocdm.companion import site
-from vocdm.companion.execute import execute
-from vocdm.companion.overview import write_overview
-from vocdm.companion.publish import staged
-from vocdm.companion.settings import Settings
+from vocdm.companion.building import site
+from vocdm.companion.building.execute import execute
+from vocdm.companion.building.overview import write_overview
+from vocdm.companion.building.publish import staged
+from vocdm.companion.building.warm_up import compiling_ahead
+from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import ROOT
-from vocdm.companion.warm_up import compiling_ahead
 
 
 def _announce(step: str) -> None:

@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from vocdm import _checks
-from vocdm.analysis.link import DETECTORS
-from vocdm.companion import waveform_lists
+from vocdm.analysis.error_rates.link import DETECTORS
+from vocdm.companion.parameters import waveform_lists
 from vocdm.model.channel import DELAY_PROFILES, DOPPLER_PROFILES
 from vocdm.model.constellations import constellation
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.analysis.lane_source import LaneSource
+from vocdm.analysis.error_rates.lane_source import LaneSource
 from vocdm.detection.lmmse import dense_labels, equalise, slice_unbiased
 from vocdm.detection.ml import WORK_LIMIT, MLDetector
 from vocdm.model import constellations

@@ -7,8 +7,9 @@ from itertools import combinations, islice
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm.analysis.pairwise import error_rank
-from vocdm.analysis.patterns import Differences, all_digits, differences, is_first_turn
+from vocdm.analysis.diversity.patterns import Differences, differences, is_first_turn
+from vocdm.analysis.error_rates.pairwise import error_rank
+from vocdm.analysis.patterns import all_digits
 from vocdm.model import constellations
 from vocdm.model.channel import BEMChannel
 from vocdm.model.constellations import Constellation

@@ -9,9 +9,9 @@ whitened: h = B·white.
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm.analysis.link import Link, random_labels
-from vocdm.analysis.patterns import differences, is_first_turn
-from vocdm.analysis.search import light_patterns
+from vocdm.analysis.diversity.patterns import differences, is_first_turn
+from vocdm.analysis.diversity.search import light_patterns
+from vocdm.analysis.error_rates.link import Link, random_labels
 from vocdm.model.channel import white_gaussian
 from vocdm.model.effective import path_matrices
 

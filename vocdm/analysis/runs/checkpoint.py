@@ -15,7 +15,7 @@ import numba
 import numpy as np
 import scipy
 
-from vocdm.analysis.files import PathLike, check_version, read_json, write_json
+from vocdm.analysis.runs.files import PathLike, check_version, read_json, write_json
 
 FORMAT, VERSION = "vocdm-checkpoint", 1
 SECONDS_BETWEEN_SAVES = 1.0
@@ -26,8 +26,8 @@ def _digest(value: Any) -> str:
 
 
 def _numerical_code() -> str:
-    package = Path(__file__).parent.parent
-    patterns = ("_checks.py", "_jit.py", "_lanes.py", "model/*.py", "detection/*.py", "analysis/*.py")
+    package = Path(__file__).parents[2]
+    patterns = ("_checks.py", "_jit.py", "_lanes.py", "model/*.py", "detection/*.py", "analysis/**/*.py")
     sources = [path.read_text("utf-8") for pattern in patterns for path in sorted(package.glob(pattern))]
     return _digest([sources, np.__version__, scipy.__version__, numba.__version__])
 

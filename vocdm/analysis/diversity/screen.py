@@ -14,7 +14,8 @@ import numpy as np
 from vocdm._checks import Array
 from vocdm._jit import kernel
 from vocdm._lanes import ROUNDOFF, WIDTH, bits, empty_lanes, load, splat, store, where
-from vocdm.analysis.patterns import Symmetries, all_digits
+from vocdm.analysis.diversity.patterns import Symmetries
+from vocdm.analysis.patterns import all_digits
 
 _MAX_TAILS = 20_000
 _SUSPECTS_AT_ONCE = 2**14

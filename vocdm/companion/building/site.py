@@ -12,7 +12,7 @@ import nbformat
 import yaml
 from nbformat import NotebookNode
 
-from vocdm.companion.execute import BuildError
+from vocdm.companion.building.execute import BuildError
 from vocdm.companion.sources import ROOT, notebook_path
 
 _JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"

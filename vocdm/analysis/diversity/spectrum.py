@@ -9,14 +9,14 @@ from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.analysis.checkpoint import Checkpoint
 from vocdm.analysis.descriptions import describe_link
-from vocdm.analysis.enumeration import Enumeration, head_batches
-from vocdm.analysis.files import PathLike
-from vocdm.analysis.pairwise import are_nonzero, singular_values
-from vocdm.analysis.parallel import check_n_jobs, progress_bar, results_in_order
-from vocdm.analysis.patterns import Symmetries, differences, find_symmetries
-from vocdm.analysis.screen import Screen, choose_tail
+from vocdm.analysis.diversity.enumeration import Enumeration, head_batches
+from vocdm.analysis.diversity.patterns import Symmetries, differences, find_symmetries, pattern_count
+from vocdm.analysis.diversity.screen import Screen, choose_tail
+from vocdm.analysis.error_rates.pairwise import are_nonzero, singular_values
+from vocdm.analysis.runs.checkpoint import Checkpoint
+from vocdm.analysis.runs.files import PathLike
+from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, results_in_order
 from vocdm.model import constellations
 from vocdm.model.channel import BEMChannel, noise_variance_at
 from vocdm.model.constellations import Constellation
@@ -59,10 +59,6 @@ class DiversitySpectrum:
         """
         variances = noise_variance_at(_checks.snr_points(snr_db))
         return np.sum([factor * variances**rank for rank, factor in self._asymptote_terms.items()], axis=0)
-
-
-def pattern_count(K: int, alphabet: Constellation) -> int:
-    return len(differences(alphabet).values) ** K
 
 
 def enumeration_cost(waveform: Waveform, channel: BEMChannel, alphabet: Constellation) -> float:

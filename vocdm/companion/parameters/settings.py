@@ -2,10 +2,11 @@
 
 from typing import Any
 
-from vocdm.analysis.link import MAX_ML_K
-from vocdm.companion import automatic, values, waveform_lists
+from vocdm.analysis.error_rates.link import MAX_ML_K
+from vocdm.companion import automatic
+from vocdm.companion.parameters import values, waveform_lists
+from vocdm.companion.parameters.values import AUTO
 from vocdm.companion.sources import declared
-from vocdm.companion.values import AUTO
 from vocdm.model.channel import BEMChannel, orders_from_spreads
 from vocdm.model.constellations import constellation
 from vocdm.model.waveforms import Waveform

@@ -16,7 +16,7 @@ from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
-from vocdm.companion.settings import Settings
+from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import notebook_path
 
 

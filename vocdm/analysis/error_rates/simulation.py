@@ -12,13 +12,13 @@ from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 
 from vocdm import _checks
-from vocdm.analysis.checkpoint import Checkpoint
-from vocdm.analysis.curve import BerCurve
 from vocdm.analysis.descriptions import describe_link
-from vocdm.analysis.files import PathLike
-from vocdm.analysis.intervals import bursty_estimate
-from vocdm.analysis.link import Link
-from vocdm.analysis.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
+from vocdm.analysis.error_rates.curve import BerCurve
+from vocdm.analysis.error_rates.intervals import bursty_estimate
+from vocdm.analysis.error_rates.link import Link
+from vocdm.analysis.runs.checkpoint import Checkpoint
+from vocdm.analysis.runs.files import PathLike
+from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
 from vocdm.detection.ml import WORK_LIMIT, WorkLimitError
 from vocdm.model.channel import BEMChannel, noise_variance_at
 from vocdm.model.constellations import Constellation

@@ -1,0 +1,1 @@
+"""Workers, random streams, checkpoints and files. Nothing here knows of signals."""

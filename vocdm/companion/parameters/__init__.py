@@ -1,0 +1,1 @@
+"""Parameters: from what people type to the values in force."""
