@@ -29,6 +29,9 @@ class DiversityUpperBound:
     witnesses: dict[int, Array]
     patterns_tried: int
     _dominant: Array = field(repr=False)
+    waveform: Waveform | None = None
+    channel: BEMChannel | None = None
+    constellation: Constellation | None = None
 
 
 def search_diversity(
@@ -41,7 +44,8 @@ def search_diversity(
     3
     """
     check_link(waveform, channel)
-    errors, K = differences(constellations.constellation(constellation)), waveform.K
+    alphabet = constellations.constellation(constellation)
+    errors, K = differences(alphabet), waveform.K
     digits = np.concatenate([light_patterns(K, channel.rho, errors), *_periodic(K, channel.rho, errors)])
     batches = np.array_split(digits, min(len(digits), digits.size * channel.rho // 2**18 + 1))
     ranks = np.concatenate([error_rank(waveform, channel, errors.values[batch]) for batch in batches])
@@ -51,7 +55,7 @@ def search_diversity(
     met, first = np.unique(ranks[lightest_first], return_index=True)
     witnesses = dict(zip(met.tolist(), errors.values[digits[lightest_first[first]]], strict=True))
     dominant = digits[ranks <= min(ranks[weights == 1].min(), min(K, channel.rho) - 1)]
-    return DiversityUpperBound(min(witnesses), witnesses, len(digits), dominant)
+    return DiversityUpperBound(min(witnesses), witnesses, len(digits), dominant, waveform, channel, alphabet)
 
 
 def _digits_within(errors: Differences, reach: float) -> int:

@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -36,6 +37,9 @@ class DiversitySpectrum:
     taken for zero, and a floor under all the others.
     """
 
+    waveform: Waveform | None = None
+    channel: BEMChannel | None = None
+    constellation: Constellation | None = None
     pattern_counts: dict[int, int]
     witnesses: dict[int, Array]
     data_counts: dict[int, int]
@@ -67,6 +71,18 @@ def enumeration_cost(waveform: Waveform, channel: BEMChannel, alphabet: Constell
         return math.inf
     group = find_symmetries(path_matrices(waveform, channel), channel.covariance, differences(alphabet))
     return choose_tail(group)[1] * max(min(waveform.K, channel.rho) / 6, 0.5) ** 3
+
+
+def affordable(
+    waveforms: Iterable[Waveform], channel: BEMChannel, alphabet: Constellation, budget: float
+) -> list[Waveform]:
+    """Take the waveforms in order, each if its enumeration fits in what is left of the budget."""
+    chosen = []
+    for waveform in waveforms:
+        if (cost := enumeration_cost(waveform, channel, alphabet)) <= budget and cost < math.inf:
+            budget -= cost
+            chosen.append(waveform)
+    return chosen
 
 
 def _check_limit(base: int, K: int, alphabet: Constellation) -> None:
@@ -113,6 +129,9 @@ def diversity_spectrum(
     leading = [rank for rank in counts if rank < min(K, channel.rho)] or list(counts)
     bits = K * alphabet.bits_per_symbol
     return DiversitySpectrum(
+        waveform=waveform,
+        channel=channel,
+        constellation=alphabet,
         pattern_counts=counts,
         witnesses={rank: values[digits] for rank, digits in found["witnesses"]},
         data_counts={order: count for order, count in enumerate(found["data_counts"]) if count},

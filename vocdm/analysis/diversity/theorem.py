@@ -1,0 +1,67 @@
+"""The diversity order of rotated VOCDM and OTFS at any size, from a theorem.
+
+Each path moves every symbol by the same step on a grid, and turns it by a root of unity. Let O be the set of
+steps, and let symbol k be multiplied by z^k. Keep one column of C for each step, and the rows to which the steps
+take the last wrong symbol. This minor is a polynomial in z with algebraic coefficients, and its leading term
+comes from the diagonal alone. So it is not zero for a transcendental z, and the rank is at least |O|. An error
+in one symbol reaches only |O| rows.
+"""
+
+from fractions import Fraction
+
+import numpy as np
+
+from vocdm._checks import Array
+from vocdm.model.channel import BEMChannel
+from vocdm.model.constellations import Constellation
+from vocdm.model.waveforms import OTFS, VOCDM, Rotated, Waveform, check_link
+
+
+def rotated_order(waveform: Waveform, channel: BEMChannel, alphabet: Constellation) -> int | None:
+    """Return the diversity order where the theorem gives it, and None where its conditions are not known to hold.
+
+    They are: a rotated VOCDM or OTFS, whose phases grow in equal steps of a rational number of radians other
+    than 0; points that are algebraic numbers up to a common factor; and a covariance that has full rank on the
+    paths that have power. The steps of those paths are l + qM mod K for VOCDM, and (l mod M, q mod N) for OTFS.
+
+    >>> from vocdm import constellation
+    >>> rotated_order(Rotated(VOCDM(2, 512)), BEMChannel(1, 1), constellation("qpsk"))
+    6
+    """
+    check_link(waveform, channel)
+    if type(channel) is not BEMChannel or type(waveform) is not Rotated:
+        return None
+    exists = channel.covariance.diagonal().real > 0
+    is_regular = np.linalg.matrix_rank(channel.covariance[exists][:, exists], hermitian=True) == exists.sum()
+    if not (is_regular and _has_rational_rate(waveform.phases) and _is_algebraic(alphabet.points)):
+        return None
+    plain, paths = waveform.waveform, [path for path, kept in zip(channel.paths, exists, strict=True) if kept]
+    if isinstance(plain, VOCDM):
+        return len({(l + q * plain.M) % plain.K for l, q in paths})
+    if isinstance(plain, OTFS):
+        return len({(l % plain.M, q % plain.N) for l, q in paths})
+    return None
+
+
+def _are_rational(values: Array) -> bool:
+    """Every float is rational, so only a simple fraction shows that a rational number was meant."""
+    return all(abs(x - Fraction(x).limit_denominator(10**4)) <= 1e-13 for x in values.tolist())
+
+
+def _has_rational_rate(phases: Array) -> bool:
+    """By Lindemann's theorem, the turn e^(jc) is then transcendental."""
+    if len(phases) == 1:
+        return True
+    rate = (phases[-1] - phases[0]) / (len(phases) - 1)
+    is_even = np.abs(np.diff(phases) - rate).max() <= 1e-14 * np.abs(phases).max()
+    return bool(is_even and abs(rate) > 1e-12 and _are_rational(np.array([rate])))
+
+
+def _is_algebraic(points: Array) -> bool:
+    """Recognise points on a square grid, and points on rings at rational multiples of π."""
+    on_grid = (points - points[0]) / (points[1] - points[0])
+    on_rings = points / points[np.abs(points).argmax()]
+    radii = np.abs(on_rings)
+    return _are_rational(on_grid.view(float)) or (
+        _are_rational(np.angle(on_rings) / np.pi) and (_are_rational(radii) or _are_rational(radii**2))
+    )
