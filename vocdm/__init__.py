@@ -20,13 +20,15 @@ from vocdm.analysis.error_rates.simulation import simulate_ber
 from vocdm.analysis.papr import PaprCcdf, instantaneous_papr, overall_papr, papr_bound, simulate_papr, theoretical_ccdf
 from vocdm.detection.lmmse import detect_lmmse
 from vocdm.detection.ml import WorkLimitError, detect_ml
-from vocdm.model.channel import BEMChannel, add_cyclic_prefix, add_noise
+from vocdm.model.channel import AWGN, BEMChannel, add_cyclic_prefix, add_noise
 from vocdm.model.constellations import Constellation, constellation
 from vocdm.model.effective import diversity_bound, effective_channel, effective_channel_closed_form, occupied_diagonals
+from vocdm.model.tdl import TDLChannel
 from vocdm.model.waveforms import AFDM, OCDM, OFDM, OTFS, SC, VOCDM, MatrixWaveform, Rotated, Waveform
 
 __all__ = [
     "AFDM",
+    "AWGN",
     "OCDM",
     "OFDM",
     "OTFS",
@@ -41,6 +43,7 @@ __all__ = [
     "PaprCcdf",
     "RankedShape",
     "Rotated",
+    "TDLChannel",
     "UntrustedEstimateWarning",
     "Waveform",
     "WorkLimitError",

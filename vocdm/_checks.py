@@ -67,6 +67,14 @@ def finite(name: str, value: ArrayLike, dtype: type = complex) -> Array:
     return array
 
 
+def flat(name: str, value: ArrayLike, dtype: type = complex) -> Array:
+    """Return a number, a list, or a row or column vector as MATLAB has them, as a finite array with one axis."""
+    array = finite(name, value, dtype)
+    if array.ndim > 2 or array.size == 0 or array.size != max(array.shape, default=1):
+        raise ValueError(f"{name} must be a number or a flat, non-empty list, got shape {array.shape}")
+    return array.ravel()
+
+
 def vectors(name: str, value: ArrayLike, length: int | None = None) -> Array:
     """Return finite complex vectors of shape (..., length)."""
     array = finite(name, value)
@@ -84,12 +92,16 @@ def batch_shape(**shapes: tuple[int, ...]) -> tuple[int, ...]:
 
 
 def snr_points(snr_db: ArrayLike) -> Array:
-    points = np.atleast_1d(finite("snr_db", snr_db, float))
-    if points.ndim != 1 or points.size == 0:
-        raise ValueError(f"snr_db must be a number or a flat, non-empty list, got shape {points.shape}")
+    points = flat("snr_db", snr_db, float)
     if np.abs(points).max() > MAX_SNR_DB:
         raise ValueError(f"snr_db must lie within ±{MAX_SNR_DB} dB, got {points[np.abs(points).argmax()]:g}")
     return points + 0.0  # a copy, in which -0.0 is 0.0
+
+
+def agree(found: ArrayLike, expected: Array) -> bool:
+    """Whether two arrays are equal but for rounding in double precision."""
+    found = np.asarray(found)
+    return found.shape == expected.shape and bool(np.linalg.norm(found - expected) <= 1e-8 * np.linalg.norm(expected))
 
 
 def frozen(array: Array) -> Array:

@@ -1,22 +1,138 @@
-"""The doubly selective channel (CE-BEM), the cyclic prefix and the noise."""
+"""What all channels share; the paper's doubly selective channel (CE-BEM); the cyclic prefix and the noise."""
 
 import math
+from abc import ABC, abstractmethod
+from collections.abc import Collection
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
+from vocdm.model.subclasses import built_in, identify, is_plain, own_name, replaced
 
 DELAY_PROFILES = ("uniform", "exponential")
 DOPPLER_PROFILES = ("uniform", "jakes")
 
 
-class BEMChannel:
+class Channel(ABC):
+    """A block's ρ coefficients h give its taps, and r[k] = Σ tap_l(k) u[(k − l) mod K] over the lags l.
+
+    A subclass may replace :meth:`sample` and :meth:`taps`, and simulations honour both.
+    """
+
+    def __str__(self) -> str:
+        return self._title() if is_plain(self, Channel) else own_name(self)
+
+    @property
+    @abstractmethod
+    def rho(self) -> int:
+        """The number of coefficients."""
+
+    @property
+    @abstractmethod
+    def lags(self) -> range:
+        """The delay of each tap, in samples."""
+
+    @property
+    @abstractmethod
+    def cycles(self) -> float:
+        """The largest Doppler shift, in cycles a block."""
+
+    @abstractmethod
+    def sample(self, n: int, rng: np.random.Generator | int | None = None) -> Array:
+        """Draw the coefficients of n independent blocks: (n, ρ)."""
+
+    @abstractmethod
+    def taps(self, h: ArrayLike, K: int) -> Array:
+        """Return the gain of each lag at each time: (..., ρ) to (..., lags, K)."""
+
+    def apply(self, h: ArrayLike, u: ArrayLike) -> Array:
+        """Return H u without forming H: (..., ρ) and (..., K) to (..., K)."""
+        u = _checks.vectors("u", u)
+        taps = self.taps(h, u.shape[-1])
+        _checks.batch_shape(h=taps.shape[:-2], u=u.shape[:-1])
+        return apply_taps(taps, np.roll(u, self.lags[0], axis=-1))
+
+    def matrix(self, h: ArrayLike, K: int) -> Array:
+        """Return H: (..., ρ) to (..., K, K)."""
+        taps = self.taps(h, K)
+        k = np.arange(taps.shape[-1])
+        H = np.zeros((*taps.shape[:-2], len(k), len(k)), complex)
+        for index, l in enumerate(self.lags):
+            H[..., k, (k - l) % len(k)] = taps[..., index, :]
+        return H
+
+    def _title(self) -> str:
+        return type(self).__name__
+
+    def _check_block(self, K: int) -> int:
+        return _checks.integer("K", K, 1)
+
+    def _causal_taps(self, h: ArrayLike, K: int) -> Array:
+        taps = np.asarray(self.taps(h, K), complex)
+        return np.roll(taps, -self.lags[0], axis=-1) if self.lags[0] else taps
+
+    def _responses(self, u: Array) -> Array:
+        """Return H u for each coefficient alone: (..., K) to (..., ρ, K)."""
+        return self.apply(np.eye(self.rho), u[..., None, :])
+
+
+class GaussianChannel(Channel):
+    """A channel whose coefficients are circular Gaussian, and whose taps are linear in them."""
+
+    @property
+    @abstractmethod
+    def covariance(self) -> Array:
+        """R = E[h hᴴ]."""
+
+    @property
+    @abstractmethod
+    def covariance_root(self) -> Array:
+        """The lower triangular B with R = B Bᴴ."""
+
+    @abstractmethod
+    def _expansion(self, K: int) -> tuple[Array, Array]:
+        """Return A (lags, T, ρ) and the time modes φ (T, K): the taps are (A w) φ for white coefficients w."""
+
+
+@built_in
+class AWGN(Channel):
+    """No fading: H = I, so that only the noise is left. Its one coefficient is always 1.
+
+    >>> AWGN().sample(2).real.tolist()
+    [[1.0], [1.0]]
+    """
+
+    def __repr__(self) -> str:
+        return "AWGN()"
+
+    @property
+    def rho(self) -> int:
+        return 1
+
+    @property
+    def lags(self) -> range:
+        return range(1)
+
+    @property
+    def cycles(self) -> float:
+        return 0.0
+
+    def sample(self, n: int, rng: np.random.Generator | int | None = None) -> Array:
+        return np.ones((_checks.integer("n", n, 0), 1), complex)
+
+    def taps(self, h: ArrayLike, K: int) -> Array:
+        return np.repeat(_checks.vectors("h", h, 1)[..., None], self._check_block(K), axis=-1)
+
+
+@built_in
+class BEMChannel(GaussianChannel):
     """A channel of L + 1 delays and 2Q + 1 Doppler shifts: H = Σ h[l, q] D^q Π^l.
 
     The ρ coefficients h are ordered as in the paper: l runs fastest, and q from −Q to Q. They are circular
-    Gaussian with the given covariance, by default I/ρ, so that the total power is 1.
+    Gaussian with the given covariance, by default I/ρ, so that the total power is 1. A row and column of zeros
+    leave a path out; among the other paths the covariance must be positive definite.
 
     >>> BEMChannel(L=1, Q=1).rho
     6
@@ -30,16 +146,26 @@ class BEMChannel:
             raise ValueError(f"covariance must be {rho} × {rho} for L = {L} and Q = {Q}, got shape {R.shape}")
         if np.abs(R - R.conj().T).max() > 1e-12 * np.abs(R).max():
             raise ValueError("covariance must be Hermitian and positive definite, but it is not Hermitian")
-        smallest, largest = np.linalg.eigvalsh(R)[[0, -1]]
+        exists = R.any(axis=0) if R.any() else np.ones(rho, bool)
+        among, root = np.ix_(exists, exists), np.zeros_like(R)
+        smallest, largest = np.linalg.eigvalsh(R[among])[[0, -1]]
         if smallest <= 1e-14 * abs(largest):
             raise ValueError(
                 f"covariance must be positive definite, but its eigenvalues run from {smallest:.3g} to {largest:.3g}"
             )
-        self._covariance, self._root = _checks.frozen(R), _checks.frozen(np.linalg.cholesky(R))
+        root[among] = np.linalg.cholesky(R[among])
+        self._covariance, self._root = _checks.frozen(R), _checks.frozen(root)
 
     def __repr__(self) -> str:
-        is_default = np.array_equal(self.covariance, np.eye(self.rho) / self.rho)
-        return f"BEMChannel(L={self.L}, Q={self.Q}{'' if is_default else ', covariance=...'})"
+        return f"BEMChannel(L={self.L}, Q={self.Q}{'' if self._is_uniform() else ', covariance=...'})"
+
+    def _title(self) -> str:
+        is_diagonal = np.count_nonzero(self.covariance) == self.has_power.sum()
+        powers = "" if self._is_uniform() else ", weighted paths" if is_diagonal else ", correlated paths"
+        return f"L = {self.L}, Q = {self.Q}{powers}"
+
+    def _is_uniform(self) -> bool:
+        return np.array_equal(self.covariance, np.eye(self.rho) / self.rho)
 
     @classmethod
     def from_spreads(cls, delay_spread: float, doppler_spread: float, sampling_period: float, K: int) -> "BEMChannel":
@@ -52,20 +178,33 @@ class BEMChannel:
 
     @classmethod
     def from_profiles(
-        cls, L: int, Q: int, delay: str = "uniform", doppler: str = "uniform", decay_db: float = 3.0
+        cls,
+        L: int,
+        Q: int,
+        delay: str | ArrayLike = "uniform",
+        doppler: str | ArrayLike = "uniform",
+        decay_db: float = 3.0,
     ) -> "BEMChannel":
         """Give independent coefficients unequal powers that sum to 1.
 
         With ``delay="exponential"`` each tap is ``decay_db`` weaker than the one before. With
         ``doppler="jakes"`` each Doppler bin gets its share of a Jakes spectrum that spans all 2Q + 1 bins.
+        Either may be a list of linear powers, zeros included: L + 1 by delay, or 2Q + 1 from −Q to Q.
+
+        >>> BEMChannel.from_profiles(3, 0, delay=[0.6, 0, 0, 0.4]).has_power.tolist()
+        [True, False, False, True]
         """
         L, Q = _checks.integer("L", L, 0), _checks.integer("Q", Q, 0)
         by_delay, by_doppler = np.ones(L + 1), np.ones(2 * Q + 1)
-        if _checks.choice("delay", delay, DELAY_PROFILES) == "exponential":
+        if not isinstance(delay, str):
+            by_delay = _listed_powers("delay", delay, "L + 1", L + 1)
+        elif _checks.choice("delay", delay, DELAY_PROFILES) == "exponential":
             if L * _checks.number("decay_db", decay_db, 0) > 100:
                 raise ValueError(f"decay_db × L must be at most 100 dB, got {decay_db:g} × {L}")
             by_delay = 10 ** (-decay_db * np.arange(L + 1) / 10)
-        if _checks.choice("doppler", doppler, DOPPLER_PROFILES) == "jakes":
+        if not isinstance(doppler, str):
+            by_doppler = _listed_powers("doppler", doppler, "2Q + 1", 2 * Q + 1)
+        elif _checks.choice("doppler", doppler, DOPPLER_PROFILES) == "jakes":
             by_doppler = np.diff(np.arcsin(np.linspace(-1, 1, 2 * Q + 2)))
         powers = np.outer(by_doppler, by_delay).ravel()
         return cls(L, Q, np.diag(powers / powers.sum()))
@@ -86,6 +225,14 @@ class BEMChannel:
         return (self.L + 1) * (2 * self.Q + 1)
 
     @property
+    def lags(self) -> range:
+        return range(self.L + 1)
+
+    @property
+    def cycles(self) -> float:
+        return float(self.Q)
+
+    @property
     def covariance(self) -> Array:
         """R = E[h hᴴ]."""
         return self._covariance
@@ -100,32 +247,26 @@ class BEMChannel:
         """The (l, q) of each coefficient, in order."""
         return [(l, q) for q in range(-self.Q, self.Q + 1) for l in range(self.L + 1)]
 
+    @property
+    def has_power(self) -> Array:
+        """Whether each of the :attr:`paths` exists."""
+        return self.covariance.diagonal() != 0
+
     def sample(self, n: int, rng: np.random.Generator | int | None = None) -> Array:
         """Draw the coefficients of n independent blocks: (n, ρ)."""
         white = white_gaussian((_checks.integer("n", n, 0), self.rho), np.random.default_rng(rng))
-        return white @ self._root.T
+        return white @ self.covariance_root.T
 
     def taps(self, h: ArrayLike, K: int) -> Array:
         """Return the gain h(l, k) of each delay at each time: (..., L + 1, K)."""
         K, h = self._check_block(K), _checks.vectors("h", h, self.rho)
-        tones = np.exp(2j * np.pi * np.outer(np.arange(-self.Q, self.Q + 1), np.arange(K)) / K)
-        return h.reshape(*h.shape[:-1], 2 * self.Q + 1, self.L + 1).swapaxes(-1, -2) @ tones
+        return h.reshape(*h.shape[:-1], 2 * self.Q + 1, self.L + 1).swapaxes(-1, -2) @ self._tones(K)
 
-    def apply(self, h: ArrayLike, u: ArrayLike) -> Array:
-        """Return H u without forming H: (..., ρ) and (..., K) to (..., K)."""
-        u = _checks.vectors("u", u)
-        taps = self.taps(h, u.shape[-1])
-        _checks.batch_shape(h=taps.shape[:-2], u=u.shape[:-1])
-        return apply_taps(taps, u)
+    def _tones(self, K: int) -> Array:
+        return np.exp(2j * np.pi * np.outer(np.arange(-self.Q, self.Q + 1), np.arange(K)) / K)
 
-    def matrix(self, h: ArrayLike, K: int) -> Array:
-        """Return H: (..., K, K)."""
-        taps = self.taps(h, K)
-        k = np.arange(taps.shape[-1])
-        H = np.zeros((*taps.shape[:-2], len(k), len(k)), complex)
-        for l in range(self.L + 1):
-            H[..., k, k - l] = taps[..., l, :]
-        return H
+    def _expansion(self, K: int) -> tuple[Array, Array]:
+        return self.covariance_root.reshape(2 * self.Q + 1, self.L + 1, -1).swapaxes(0, 1), self._tones(K)
 
     def convolve(self, h: ArrayLike, x: ArrayLike, K: int) -> Array:
         """Pass a prefix and a block of K samples through the time-varying linear convolution.
@@ -146,6 +287,78 @@ class BEMChannel:
         if self.L >= K:
             raise ValueError(f"the delay L = {self.L} must be shorter than the block, K = {K}")
         return K
+
+
+def _listed_powers(name: str, value: ArrayLike, rule: str, length: int) -> Array:
+    powers = _checks.flat(name, value, float)
+    if len(powers) != length:
+        raise ValueError(f"{name} must list {rule} = {length} powers, got {len(powers)}")
+    if powers.min() < 0 or not powers.any():
+        raise ValueError(f"{name} must list linear powers (not dB), none below 0 and not all 0; got {value!r:.80}")
+    return powers / powers.max()
+
+
+def causal_taps(channel: Channel, h: ArrayLike, K: int) -> Array:
+    """Return the taps (..., D, K) at lags 0 to D − 1 < K, as seen by a receiver that is −lags[0] samples late.
+
+    That shifts r cyclically, which changes no error rate.
+    """
+    return channel._causal_taps(h, K) if is_plain(channel, Channel) else Channel._causal_taps(channel, h, K)
+
+
+def is_linear_gaussian(channel: Channel) -> bool:
+    """Whether h is CN(0, covariance) and the taps are the built-in linear ones."""
+    return is_plain(channel, GaussianChannel)
+
+
+def require_linear_gaussian(channel: Channel, function: str, ignoring: Collection[str] = ()) -> GaussianChannel:
+    if not (isinstance(channel, GaussianChannel) and is_plain(channel, Channel, ignoring)):
+        raise ValueError(
+            f"{function} needs Rayleigh fading: channel must be a BEMChannel or a TDLChannel as built in, "
+            f"got {identify(channel)}. simulate_ber takes any channel"
+        )
+    return channel
+
+
+def require_bem(channel: Channel, function: str, ignoring: Collection[str] = ()) -> BEMChannel:
+    if not (isinstance(channel, BEMChannel) and is_plain(channel, Channel, ignoring)):
+        raise ValueError(
+            f"{function} has a meaning only in the paper's model: channel must be a BEMChannel as built in, "
+            f"got {identify(channel)}"
+        )
+    return channel
+
+
+def check_channel(channel: Channel, K: int) -> None:
+    """Check that a channel fits the block, and that a reader's own is consistent with itself."""
+    if not isinstance(channel, Channel):
+        raise ValueError(f"channel must be a BEMChannel, a TDLChannel or AWGN(), got {channel!r}")
+    channel._check_block(K)
+    if not is_plain(channel, Channel) and (fault := _fault(channel, K)):
+        raise ValueError(f"channel is {identify(channel)}, but {fault}")
+
+
+def _fault(channel: Channel, K: int) -> str | None:
+    rng, changes = np.random.default_rng(0), replaced(channel)
+    h = channel.sample(3, rng)
+    if np.shape(h) != (3, channel.rho) or not np.isfinite(h).all():
+        return f"sample(3, rng) must give finite numbers of shape {(3, channel.rho)}, got shape {np.shape(h)}"
+    taps, shape = channel.taps(h, K), (3, len(channel.lags), K)
+    if np.shape(taps) != shape or not np.isfinite(taps).all():
+        return f"taps must give finite numbers of shape {shape} for 3 blocks, got shape {np.shape(taps)}"
+    if len(channel.lags) > K or np.any(np.diff(channel.lags) != 1):
+        return f"lags must be a range of at most K = {K} consecutive delays, got {channel.lags}"
+    u = white_gaussian((3, K), rng)
+    r = Channel.apply(channel, h, u)
+    if "apply" in changes and not _checks.agree(channel.apply(h, u), r):
+        return "its apply disagrees with its taps, which the receivers use. Replace taps alone"
+    if "matrix" in changes and not _checks.agree(channel.matrix(h[:1], K) @ u[0], r[:1]):
+        return "its matrix disagrees with its taps, which the receivers use. Replace taps alone"
+    if isinstance(channel, GaussianChannel) and "covariance" in changes and "sample" not in changes:
+        root = channel.covariance_root
+        if not _checks.agree(root @ root.conj().T, channel.covariance):
+            return "its draws do not have that covariance. Give it to BEMChannel(L, Q, covariance), or replace sample"
+    return None
 
 
 def orders_from_spreads(delay_spread: float, doppler_spread: float, sampling_period: float, K: int) -> tuple[int, int]:

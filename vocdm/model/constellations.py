@@ -1,8 +1,7 @@
-"""The six Gray-labelled constellations."""
+"""Constellations: the Gray-labelled ones that have names, and any set of points."""
 
 import re
 from collections.abc import Callable
-from dataclasses import dataclass
 from functools import cache, cached_property
 
 import numpy as np
@@ -10,6 +9,9 @@ from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
+from vocdm.model.subclasses import built_in, identify, is_plain, replaced
+
+MAX_POINTS = 256  # a label is one byte
 
 
 def _gray(ordered: Array) -> Array:
@@ -22,6 +24,10 @@ def _pam(size: int) -> Array:
     return _gray(np.arange(size - 1, -size, -2)).astype(complex)
 
 
+def _psk(size: int) -> Array:
+    return _gray(np.exp(2j * np.pi * np.arange(size) / size))
+
+
 def _qam(side: int) -> Array:
     return (_pam(side)[:, None] + 1j * _pam(side)).ravel()
 
@@ -29,30 +35,76 @@ def _qam(side: int) -> Array:
 _SHAPES: dict[str, Callable[[], Array]] = {
     "bpsk": lambda: _pam(2),
     "qpsk": lambda: _qam(2),
-    "8psk": lambda: _gray(np.exp(2j * np.pi * np.arange(8) / 8)),
+    "8psk": lambda: _psk(8),
+    "16psk": lambda: _psk(16),
     "4pam": lambda: _pam(4),
     "16qam": lambda: _qam(4),
     "64qam": lambda: _qam(8),
+    "256qam": lambda: _qam(16),
 }
 
 
-@dataclass(frozen=True)
+def _mean_energy(points: Array) -> float:
+    return np.mean(np.abs(points) ** 2)
+
+
+def _distances(points: Array) -> Array:
+    """Return each point's distance from its nearest neighbour."""
+    return np.sort(np.abs(points[:, None] - points), axis=1)[:, 1]
+
+
+def _own_points(given: ArrayLike) -> Array:
+    points = _checks.flat("constellation", given)
+    if not 2 <= len(points) <= MAX_POINTS or len(points).bit_count() != 1:
+        raise ValueError(
+            f"constellation must be one of {', '.join(_SHAPES)}, or 2, 4, 8, ... or {MAX_POINTS} points; "
+            f"got {len(points)}: {given!r:.80}"
+        )
+    largest, distances = np.abs(points).max(), _distances(points)
+    if distances.min() <= 1e-9 * largest:
+        raise ValueError(f"constellation must have distinct points, but {points[distances.argmin()]:.6g} is repeated")
+    if largest > MAX_POINTS or abs(_mean_energy(points) - 1) > 1e-14:  # points that are scaled keep every digit
+        points = points / largest / np.sqrt(_mean_energy(points / largest))
+    return points + 0.0  # -0.0 would have another hash
+
+
+@built_in
 class Constellation:
-    """A symbol alphabet of unit mean energy. Get one from :func:`constellation`."""
+    """A symbol alphabet of unit mean energy. Get one from :func:`constellation`.
 
-    name: str
+    Two are equal if their points are. The ``name`` of one that was made from points is "own".
+    """
 
-    def __post_init__(self) -> None:
-        _checks.choice("constellation", self.name, _SHAPES)
+    def __init__(self, name: str | ArrayLike) -> None:
+        if isinstance(name, str):
+            points = _SHAPES[_checks.choice("constellation", name, _SHAPES)]()
+            self._name, self._points = name, _checks.frozen(points / np.sqrt(_mean_energy(points)))
+        else:
+            self._name, self._points = "own", _checks.frozen(_own_points(name))
 
     def __str__(self) -> str:
+        if self.name not in _SHAPES:
+            return f"own {len(self.points)}-point constellation"
         return re.sub(r"(\d+)", r"\1-", self.name.upper())
 
-    @cached_property
+    def __repr__(self) -> str:
+        return f"Constellation({f'name={self.name!r}' if self.name in _SHAPES else f'<{len(self.points)} points>'})"
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Constellation) and np.array_equal(self.points, other.points)
+
+    def __hash__(self) -> int:
+        return hash((self.points + 0.0).tobytes())
+
+    @property
+    def name(self) -> str:
+        """The name that :func:`constellation` takes, or "own"."""
+        return self._name
+
+    @property
     def points(self) -> Array:
-        """The complex points; the index of a point is its Gray label."""
-        points = _SHAPES[self.name]()
-        return _checks.frozen(points / np.sqrt(np.mean(np.abs(points) ** 2)))
+        """The complex points; the index of a point is its label."""
+        return self._points
 
     @property
     def bits_per_symbol(self) -> int:
@@ -64,20 +116,21 @@ class Constellation:
         """The paper's a: the largest squared modulus of a point."""
         return float(np.max(np.abs(self.points) ** 2))
 
-    @property
+    @cached_property
     def minimum_distance(self) -> float:
-        """The distance between neighbouring points."""
-        return float(np.abs(self.points[1:] - self.points[0]).min())
+        """The distance between the two closest points."""
+        distances = _distances(self.points)
+        return float(distances[np.argmax(distances <= distances.min() * (1 + 1e-13))])
 
     @property
     def is_real(self) -> bool:
         """Whether every point lies on the real axis."""
         return not self.points.imag.any()
 
-    @property
+    @cached_property
     def has_constant_modulus(self) -> bool:
         """Whether every point has the same energy."""
-        return self.name.endswith("psk")
+        return bool(np.ptp(np.abs(self.points)) < 1e-14)
 
     def nearest(self, values: ArrayLike) -> Array:
         """Return the label of the point nearest to each value."""
@@ -96,13 +149,28 @@ class Constellation:
 _named = cache(Constellation)
 
 
-def constellation(name: str | Constellation) -> Constellation:
-    """Look up bpsk, qpsk, 8psk, 4pam, 16qam or 64qam. Case, spaces and hyphens are free.
+def constellation(name: str | Constellation | ArrayLike) -> Constellation:
+    """Look up bpsk, qpsk, 8psk, 16psk, 4pam, 16qam, 64qam or 256qam, or make a constellation of 2 to 256 points.
+
+    Case, spaces and hyphens are free in a name. Points must number a power of two. The index of each is its label,
+    and they are scaled to unit mean energy.
 
     >>> constellation("16-QAM").bits_per_symbol
     4
+    >>> constellation([0, 3]).points.real.round(3).tolist()
+    [0.0, 1.414]
     """
-    if isinstance(name, Constellation):
+    if isinstance(name, str):
+        return _named(_checks.choice("constellation", re.sub(r"[\s_\-‐‑–]", "", name).lower(), _SHAPES))
+    if not isinstance(name, Constellation):
+        return Constellation(name)
+    if not replaced(name):
         return name
-    plain = re.sub(r"[\s_\-‐‑–]", "", name).lower() if isinstance(name, str) else name
-    return _named(_checks.choice("constellation", plain, _SHAPES))
+    if is_plain(name, Constellation, ignoring=("points", "name")):
+        plain = Constellation(name.points)
+        if _checks.agree(name.points, plain.points):
+            return plain
+    raise ValueError(
+        f"constellation is {identify(name)}, but a subclass may replace only the points, with others of unit mean "
+        "energy. Use constellation(points)"
+    )

@@ -1,24 +1,30 @@
 """The channel as the symbols see it, after modulation and demodulation."""
 
+from itertools import compress
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.model.channel import BEMChannel
+from vocdm.model.channel import Channel, require_bem
+from vocdm.model.subclasses import identify, is_plain
 from vocdm.model.waveforms import VOCDM, Waveform, check_link, unrotated
 
 
-def effective_channel(waveform: Waveform, channel: BEMChannel, h: ArrayLike) -> Array:
+def effective_channel(waveform: Waveform, channel: Channel, h: ArrayLike) -> Array:
     """Return H_eff = Uᴴ H U for any waveform: (..., ρ) to (..., K, K)."""
     check_link(waveform, channel)
     h = _checks.vectors("h", h, channel.rho)
     return waveform.demodulate(channel.apply(h[..., None, :], waveform.matrix().T)).swapaxes(-1, -2)
 
 
-def effective_channel_closed_form(waveform: VOCDM, channel: BEMChannel, h: ArrayLike) -> Array:
+def effective_channel_closed_form(waveform: VOCDM, channel: Channel, h: ArrayLike) -> Array:
     """Return VOCDM's H_eff = Σ α_q h[l, q] D^q Π^(l + qM), with α_q = exp(jπq(N mod 2 − q)/N)."""
-    check_link(_checks.instance("waveform", waveform, VOCDM), channel)
+    if not is_plain(waveform, VOCDM):
+        raise ValueError(f"waveform must be a VOCDM as built in, got {identify(waveform)}; use effective_channel")
+    check_link(waveform, channel)
+    channel = require_bem(channel, "effective_channel_closed_form", ignoring=["sample"])
     h = _checks.vectors("h", h, channel.rho)
     K, M, N, k = waveform.K, waveform.M, waveform.N, np.arange(waveform.K)
     H = np.zeros((*h.shape[:-1], K, K), complex)
@@ -28,32 +34,36 @@ def effective_channel_closed_form(waveform: VOCDM, channel: BEMChannel, h: Array
     return H
 
 
-def path_matrices(waveform: Waveform, channel: BEMChannel) -> Array:
+def path_matrices(waveform: Waveform, channel: Channel) -> Array:
     """Return the H_eff of each coefficient alone: (ρ, K, K)."""
     return effective_channel(waveform, channel, np.eye(channel.rho))
 
 
-def occupied_diagonals(waveform: Waveform, channel: BEMChannel) -> dict[int, list[tuple[int, int]]]:
+def occupied_diagonals(waveform: Waveform, channel: Channel) -> dict[int, list[tuple[int, int]]]:
     """Map each cyclic diagonal of VOCDM's H_eff to the (l, q) on it. The keys are the paper's set O.
 
+    Paths with no power are left out.
+
+    >>> from vocdm import BEMChannel
     >>> occupied_diagonals(VOCDM(M=1, N=12), BEMChannel(L=1, Q=1))[0]
     [(1, -1), (0, 0)]
     """
     check_link(waveform, channel)
-    plain = unrotated(waveform)
-    if not isinstance(plain, VOCDM):
-        raise ValueError(f"waveform must be a VOCDM, got {waveform}; error_rank takes any waveform")
+    channel, plain = require_bem(channel, "diversity_bound, like occupied_diagonals,"), unrotated(waveform)
+    if not isinstance(plain, VOCDM) or not is_plain(plain, VOCDM):
+        raise ValueError(f"waveform must be a VOCDM as built in, got {identify(plain)}; error_rank takes any waveform")
     diagonals: dict[int, list[tuple[int, int]]] = {}
-    for l, q in channel.paths:
+    for l, q in compress(channel.paths, channel.has_power):
         diagonals.setdefault((l + q * plain.M) % plain.K, []).append((l, q))
     return dict(sorted(diagonals.items()))
 
 
-def diversity_bound(waveform: Waveform, channel: BEMChannel) -> int:
+def diversity_bound(waveform: Waveform, channel: Channel) -> int:
     """Count the cyclic diagonals that the channel occupies after VOCDM demodulation.
 
     This is ``|O(L, Q, M, N)|``, the upper bound of the paper's Proposition 2. Rotation leaves it unchanged.
 
+    >>> from vocdm import BEMChannel
     >>> diversity_bound(VOCDM(M=2, N=6), BEMChannel(L=1, Q=1))
     6
     """

@@ -1,5 +1,7 @@
 """Waveforms: unitary maps from K symbols s to K samples u = U s."""
 
+import math
+import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,10 +13,13 @@ from scipy import fft
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.model.channel import BEMChannel
+from vocdm.model.channel import BEMChannel, Channel, check_channel, white_gaussian
+from vocdm.model.subclasses import built_in, identify, is_plain, own_name, replaced
 
 # Rotated turns symbol k by this many radians times k. benchmarks/choose_rotation.py finds it.
 ROTATION_RATE = 0.1
+# A matrix whose singular values are this close to 1 is taken for a unitary one that was rounded.
+ROUNDING_ALLOWED = 0.01
 
 
 class FourierFactors(NamedTuple):
@@ -37,9 +42,21 @@ class FourierFactors(NamedTuple):
 
 
 class Waveform(ABC):
-    """What all waveforms share. For one of your own, use :class:`MatrixWaveform`."""
+    """What all waveforms share.
+
+    For one of your own, use :class:`MatrixWaveform`, or a subclass with ``K``, :meth:`modulate` and
+    :meth:`demodulate`. Both act along the last axis, and must be unitary in double precision.
+    """
 
     K: int
+
+    def __str__(self) -> str:
+        if is_plain(self, Waveform):
+            return self._title()
+        return own_name(self) if replaced(self) or type(self).__repr__ is object.__repr__ else repr(self)
+
+    def _title(self) -> str:
+        return repr(self)
 
     @abstractmethod
     def modulate(self, s: ArrayLike) -> Array:
@@ -79,6 +96,7 @@ class _GridWaveform(_FourierWaveform):
         object.__setattr__(self, "K", self.M * self.N)
 
 
+@built_in
 class VOCDM(_GridWaveform):
     """Vector OCDM, U = Φ_Nᴴ ⊗ I_M, where Φ_N is the discrete Fresnel transform of even or odd size.
 
@@ -86,7 +104,7 @@ class VOCDM(_GridWaveform):
     (5, 12)
     """
 
-    def __str__(self) -> str:
+    def _title(self) -> str:
         return "SC" if self.N == 1 else "OCDM" if self.M == 1 else f"VOCDM({self.M},{self.N})"
 
     @cached_property
@@ -112,10 +130,11 @@ class OCDM(VOCDM):
         super().__init__(1, _checks.integer("K", K, 1))
 
 
+@built_in
 class OTFS(_GridWaveform):
     """OTFS with M delay bins, N Doppler bins and one prefix a block: U = F_Nᴴ ⊗ I_M."""
 
-    def __str__(self) -> str:
+    def _title(self) -> str:
         return "OFDM" if self.M == 1 else f"OTFS({self.M},{self.N})"
 
     @cached_property
@@ -130,6 +149,7 @@ class OFDM(OTFS):
         super().__init__(1, _checks.integer("K", K, 1))
 
 
+@built_in
 @dataclass(frozen=True)
 class AFDM(_FourierWaveform):
     """Affine FDM, U = Λ(c1)ᴴ Fᴴ Λ(c2)ᴴ with Λ(c) = diag(exp(−j2πcn²)).
@@ -147,14 +167,19 @@ class AFDM(_FourierWaveform):
         object.__setattr__(self, "c1", _checks.number("c1", self.c1))
         object.__setattr__(self, "c2", _checks.number("c2", self.c2))
 
-    def __str__(self) -> str:
+    def _title(self) -> str:
         return "AFDM"
 
     @classmethod
-    def for_channel(cls, K: int, channel: BEMChannel) -> "AFDM":
-        """Choose c1 = (2Q + 1)/2K, which separates the channel's paths, and c2 = 1/K²."""
+    def for_channel(cls, K: int, channel: Channel) -> "AFDM":
+        """Choose c1 = (2Q + 1)/2K, which separates the channel's paths, and c2 = 1/K².
+
+        Q is the channel's Doppler shift in cycles a block, rounded up.
+        """
         K = _checks.integer("K", K, 1)
-        return cls(K, (2 * _checks.instance("channel", channel, BEMChannel).Q + 1) / (2 * K), 1 / K**2)
+        if not isinstance(channel, BEMChannel):  # whose Q is the same for every K
+            check_channel(channel, K)
+        return cls(K, (2 * math.ceil(channel.cycles * (1 - 1e-12)) + 1) / (2 * K), 1 / K**2)
 
     @cached_property
     def _factors(self) -> FourierFactors:
@@ -162,19 +187,20 @@ class AFDM(_FourierWaveform):
         return FourierFactors(outer, 1, inner)
 
 
+@built_in
 class MatrixWaveform(Waveform):
-    """A waveform of your own: any K × K matrix U that is unitary to within 1e-9."""
+    """A waveform of your own: any unitary K × K matrix U.
+
+    One that was rounded, so that UᴴU misses I by more than 1e-9, gives way to the nearest unitary matrix, with a
+    warning. One with a singular value more than 1 % from 1 is refused.
+    """
 
     def __init__(self, U: ArrayLike, name: str = "own waveform") -> None:
         U = _checks.finite("U", U)
         if U.ndim != 2 or U.shape[0] != U.shape[1] or U.size == 0:
             raise ValueError(f"U must be a square matrix, got shape {U.shape}")
-        defect = np.abs(U.conj().T @ U - np.eye(len(U))).max()
-        if not defect <= 1e-9:
-            raise ValueError(
-                f"U must be unitary, but UᴴU differs from I by {defect:.2g}, and 1e-09 is allowed "
-                "(give it unit columns, in double precision)"
-            )
+        if not np.abs(U.conj().T @ U - np.eye(len(U))).max() <= 1e-9:
+            U = _nearest_unitary(U)
         self.K, self.U, self.name = len(U), _checks.frozen(U), _checks.instance("name", name, str)
 
     def __str__(self) -> str:
@@ -190,6 +216,23 @@ class MatrixWaveform(Waveform):
         return _checks.vectors("r", r, self.K) @ self.U.conj()
 
 
+def _nearest_unitary(U: Array) -> Array:
+    left, values, right = np.linalg.svd(U)
+    if not np.abs(values - 1).max() <= ROUNDING_ALLOWED:
+        raise ValueError(
+            f"U must be unitary, but its singular values run from {values[-1]:.4g} to {values[0]:.4g}, and "
+            f"1 ± {ROUNDING_ALLOWED} is allowed (give it orthogonal columns of unit length)"
+        )
+    nearest = left @ right
+    warnings.warn(
+        f"U is not quite unitary, so the nearest unitary matrix is used; no entry moves by more than "
+        f"{np.abs(nearest - U).max():.1e}. Ranks and diversity orders may differ from those of the unrounded matrix",
+        stacklevel=3,
+    )
+    return nearest
+
+
+@built_in
 class Rotated(Waveform):
     """A waveform whose symbol k is turned by ``phases[k]`` radians before modulation.
 
@@ -205,9 +248,12 @@ class Rotated(Waveform):
         self.phases = _checks.frozen(_checks.finite("phases", phases, float))
         if self.phases.shape != (self.K,):
             raise ValueError(f"phases must have shape ({self.K},), got {self.phases.shape}")
-        self._turns = np.exp(1j * self.phases)
 
-    def __str__(self) -> str:
+    @property
+    def _turns(self) -> Array:
+        return np.exp(1j * self.phases)
+
+    def _title(self) -> str:
         return f"rotated {self.waveform}"
 
     def __repr__(self) -> str:
@@ -221,7 +267,9 @@ class Rotated(Waveform):
 
 
 def fourier_factors(waveform: Waveform) -> FourierFactors | None:
-    """Return the waveform's FFT form, or None if it has none."""
+    """Return the waveform's FFT form, or None if it has none or has replaced the methods that use it."""
+    if not is_plain(waveform, Waveform):
+        return None
     if isinstance(waveform, Rotated):
         plain = fourier_factors(waveform.waveform)
         return plain and plain._replace(inner=plain.inner * waveform._turns)
@@ -229,7 +277,7 @@ def fourier_factors(waveform: Waveform) -> FourierFactors | None:
 
 
 def unrotated(waveform: Waveform) -> Waveform:
-    return unrotated(waveform.waveform) if isinstance(waveform, Rotated) else waveform
+    return unrotated(waveform.waveform) if isinstance(waveform, Rotated) and not replaced(waveform) else waveform
 
 
 def shapes(K: int) -> list[tuple[int, int]]:
@@ -238,11 +286,38 @@ def shapes(K: int) -> list[tuple[int, int]]:
 
 
 def check_waveform(waveform: object) -> None:
+    """Check that it is a waveform, and that a reader's own is unitary."""
     if not isinstance(waveform, Waveform):
         raise ValueError(f"waveform must be a waveform such as VOCDM(2, 6), got {waveform!r}")
+    if fourier_factors(waveform) is None and (fault := _fault(waveform)):
+        name = identify(waveform) if replaced(waveform) else waveform
+        raise ValueError(f"waveform must be unitary, but for {name}, {fault}")
 
 
-def check_link(waveform: Waveform, channel: BEMChannel) -> None:
+def _fault(waveform: Waveform) -> str | None:
+    """Try the waveform on random blocks, on which a map that is not unitary is all but sure to fail."""
+    K = _checks.integer(f"K of the waveform {waveform}", getattr(waveform, "K", None), 1)
+    s = white_gaussian((2, 2, K), np.random.default_rng(0))
+    s[1, 1] = s[0, 0] + (0.6 + 0.3j) * s[0, 1]
+    u = np.array(waveform.modulate(s.copy()))
+    if u.shape != s.shape:
+        return f"modulate turns shape {s.shape} into {u.shape}; it must act along the last axis and keep the shape"
+    if not _checks.agree(waveform.modulate(s[:1, 0].copy()), u[:1, 0]):
+        return "modulate depends on the other blocks of a batch, or on chance; it must act along the last axis alone"
+    gains = np.linalg.norm(u, axis=-1) ** 2 / np.linalg.norm(s, axis=-1) ** 2
+    if not _checks.agree(gains, np.ones((2, 2))):
+        return f'modulate scales the energy by {gains[0, 0]:.10g} (use norm="ortho" in FFTs, and double precision)'
+    if not _checks.agree(u[0, 0] + (0.6 + 0.3j) * u[0, 1], u[1, 1]):
+        return "modulate is not linear in double precision"
+    if not _checks.agree(waveform.demodulate(u.copy()), s):
+        return 'demodulate does not undo modulate (use norm="ortho" in FFTs, and double precision)'
+    has_own_matrix = getattr(waveform.matrix, "__func__", None) is not Waveform.matrix
+    if has_own_matrix and not _checks.agree(s @ np.transpose(waveform.matrix()), u):
+        return "matrix disagrees with modulate (replace modulate and demodulate, or use MatrixWaveform)"
+    return None
+
+
+def check_link(waveform: Waveform, channel: Channel) -> None:
     """Check that the two are what they should be, and that the channel fits the block."""
     check_waveform(waveform)
-    _checks.instance("channel", channel, BEMChannel)._check_block(waveform.K)
+    check_channel(channel, waveform.K)

@@ -8,9 +8,9 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm._version import __version__
-from vocdm.analysis.descriptions import describe_link, restore_link
+from vocdm.analysis.descriptions import restore_link, store_link
 from vocdm.analysis.runs.files import PathLike, check_version, read_json, write_json
-from vocdm.model.channel import BEMChannel
+from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform
 
@@ -34,7 +34,7 @@ class BerCurve:
     """
 
     waveform: Waveform
-    channel: BEMChannel
+    channel: Channel
     constellation: Constellation
     method: str
     settings: dict[str, Any]
@@ -62,7 +62,7 @@ class BerCurve:
         document = {
             "format": FORMAT,
             "version": VERSION,
-            **describe_link(self.waveform, self.channel, self.constellation),
+            **store_link(self.waveform, self.channel, self.constellation),
             "method": self.method,
             "settings": self.settings,
             "versions": self.versions,

@@ -1,25 +1,31 @@
 """One error pattern at a time: C(s, e), its rank, and pairwise error probabilities (PEP)."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.special import erfc
 
 from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.model import constellations
-from vocdm.model.channel import BEMChannel, noise_variance_at
+from vocdm.model.channel import AWGN, Channel, GaussianChannel, noise_variance_at, require_bem, require_linear_gaussian
 from vocdm.model.constellations import Constellation
-from vocdm.model.waveforms import Waveform, check_link
+from vocdm.model.subclasses import is_plain
+from vocdm.model.waveforms import FourierFactors, Waveform, check_link, fourier_factors
 
 RANK_TOLERANCE = 1e-9  # a singular value counts as zero below this share of the largest
+_AT_A_TIME = 2**19  # array entries
 
 
-def error_matrix(waveform: Waveform, channel: BEMChannel, e: ArrayLike) -> Array:
+def error_matrix(waveform: Waveform, channel: Channel, e: ArrayLike) -> Array:
     """Return C(s, e), with H_eff e = C h: (..., K) to (..., K, ρ). The data s only limit which e can occur."""
     check_link(waveform, channel)
+    if not is_plain(channel, AWGN):
+        require_linear_gaussian(channel, "error_matrix", ignoring=["sample"])
     u = waveform.modulate(_checks.vectors("e", e, waveform.K))
-    return waveform.demodulate(channel.apply(np.eye(channel.rho), u[..., None, :])).swapaxes(-1, -2)
+    return waveform.demodulate(channel._responses(u)).swapaxes(-1, -2)
 
 
 def singular_values(matrices: Array) -> Array:
@@ -30,20 +36,23 @@ def are_nonzero(values: Array) -> Array:
     return values > RANK_TOLERANCE * values[..., :1]
 
 
-def error_rank(waveform: Waveform, channel: BEMChannel, e: ArrayLike) -> Array:
-    """Return the rank of C(s, e), for any waveform: (..., K) to (...).
+def error_rank(waveform: Waveform, channel: Channel, e: ArrayLike) -> Array:
+    """Return the rank of C(s, e), for any waveform: (..., K) to (...). Paths with no power do not count.
 
     >>> from vocdm import VOCDM
     >>> int(error_rank(VOCDM(2, 6), BEMChannel(1, 1), np.ones(12)))
     3
     """
-    return are_nonzero(singular_values(error_matrix(waveform, channel, e))).sum(axis=-1)
+    exists = require_bem(channel, "error_rank", ignoring=["sample"]).has_power
+    return are_nonzero(singular_values(error_matrix(waveform, channel, e)[..., exists])).sum(axis=-1)
 
 
-def error_eigenvalues(waveform: Waveform, channel: BEMChannel, e: ArrayLike) -> Array:
+def error_eigenvalues(waveform: Waveform, channel: Channel, e: ArrayLike) -> Array:
     """Return the eigenvalues of BᴴCᴴCB, largest first: (..., ρ). Those past the rank are exactly 0."""
-    C = error_matrix(waveform, channel, e)
-    values = singular_values(C @ channel.covariance_root) ** 2 * are_nonzero(singular_values(C))
+    root = require_linear_gaussian(channel, "error_eigenvalues").covariance_root
+    exists = root.any(axis=0)
+    C = error_matrix(waveform, channel, e)[..., exists]
+    values = singular_values(C @ root[np.ix_(exists, exists)]) ** 2 * are_nonzero(singular_values(C))
     return np.concatenate([values, np.zeros((*values.shape[:-1], channel.rho - values.shape[-1]))], axis=-1)
 
 
@@ -55,34 +64,53 @@ class PairwiseError(NamedTuple):
     high_snr_bound: Array
 
 
-def pairwise_error(waveform: Waveform, channel: BEMChannel, e: ArrayLike, snr_db: ArrayLike) -> PairwiseError:
+def pairwise_error(waveform: Waveform, channel: Channel, e: ArrayLike, snr_db: ArrayLike) -> PairwiseError:
     """Return the probability, averaged over the channel, that ML prefers s − e to the sent s.
 
     With x = λ/4σ² for each non-zero eigenvalue, the bounds are Π 1/(1 + x) and Π 1/x, and the exact value is
     Craig's integral (1/π) ∫ Π 1/(1 + x/sin²θ) dθ from 0 to π/2.
     """
-    eigenvalues = error_eigenvalues(waveform, channel, e)
+    eigenvalues = error_eigenvalues(waveform, require_linear_gaussian(channel, "pairwise_error"), e)
     if not eigenvalues[..., 0].all():
         raise ValueError("e must have a non-zero entry")
-    x = eigenvalues[..., None, :] / (4 * noise_variance_at(_checks.snr_points(snr_db))[:, None])
-    return PairwiseError(_craig(x), np.prod(1 / (1 + x), axis=-1), np.prod(1 / np.where(x > 0, x, 1), axis=-1))
+    scales = 1 / (4 * noise_variance_at(_checks.snr_points(snr_db)))
+    x = eigenvalues[..., None, :] * scales[:, None]
+    with np.errstate(over="ignore"):  # the weakest modes of a TDLChannel can make this bound infinite
+        high_snr_bound = np.exp(-np.log(np.where(x > 0, x, 1)).sum(axis=-1))
+    return PairwiseError(_craig(eigenvalues, scales), np.prod(1 / (1 + x), axis=-1), high_snr_bound)
 
 
-def _craig(x: Array) -> Array:
+def _craig(eigenvalues: Array, scales: Array) -> Array:
+    """Return (1/π) ∫ Π 1/(1 + aλ/sin²θ) dθ for each set of λ, largest first, and each scale a: (..., scales)."""
     nodes, weights = np.polynomial.legendre.leggauss(160)
     t = (nodes + 1) / 2  # θ = (π/2) t³ crowds the nodes near 0, where a low SNR makes a narrow dip
-    total = np.zeros(x.shape[:-1])
-    for sine, weight in zip(np.sin(np.pi / 2 * t**3), 0.75 * weights * t**2, strict=True):
-        total += weight * np.prod(sine**2 / (sine**2 + x), axis=-1)
-    return total
+    sines, weights = np.sin(np.pi / 2 * t**3), 0.75 * weights * t**2
+
+    # Eight factors at a time make a polynomial with positive terms, which one matrix product evaluates at every node.
+    sets = eigenvalues.reshape(-1, eigenvalues.shape[-1])
+    largest = sets.max(initial=1e-300)
+    sets = np.pad(sets / largest, ((0, 0), (0, -sets.shape[1] % 8))).T
+    polynomials = np.zeros((len(sets) // 8, sets.shape[1], 9))
+    polynomials[..., 0] = 1
+    for index in range(8):
+        polynomials[..., 1:] += polynomials[..., :-1] * sets[index::8, :, None]
+    integrals = np.empty((sets.shape[1], len(scales)))
+    with np.errstate(over="ignore"):  # where the product is infinite, the integrand is 0
+        for index, scale in enumerate(scales * largest):
+            powers = np.minimum(scale / sines**2, 1e37) ** np.arange(9)[:, None]
+            for start in range(0, len(integrals), 256):
+                rows = slice(start, start + 256)
+                integrals[rows, index] = 1 / (polynomials[:, rows] @ powers).prod(axis=0) @ weights
+    return integrals.reshape(*eigenvalues.shape[:-1], len(scales))
 
 
 def ber_lower_bound(
-    waveform: Waveform, channel: BEMChannel, constellation: str | Constellation, snr_db: ArrayLike
+    waveform: Waveform, channel: Channel, constellation: str | Constellation, snr_db: ArrayLike
 ) -> Array:
     """Return the single-error bound at each SNR: the BER if each bit were decided with all the others known.
 
-    No detector does better.
+    No detector does better, whatever the points and their labels. This is the matched-filter bound; on :class:`AWGN`
+    it is the Q function for BPSK and QPSK.
 
     >>> from vocdm import SC
     >>> ber_lower_bound(SC(1), BEMChannel(0, 0), "bpsk", 10).round(5)
@@ -93,7 +121,57 @@ def ber_lower_bound(
     flipped = np.arange(len(alphabet.points))[:, None] ^ (1 << np.arange(alphabet.bits_per_symbol))
     energies = np.abs(alphabet.points[:, None] - alphabet.points[flipped]) ** 2
     energies, repeats = np.unique(energies.round(13), return_counts=True)
-    K = waveform.K
-    eigenvalues = np.array([error_eigenvalues(waveform, channel, np.eye(1, K, k)[0]) for k in range(K)])
-    bounds = [_craig(np.multiply.outer(energies / (4 * v), eigenvalues)).mean(axis=1) for v in variances]
+    scales = np.outer(1 / (4 * variances), energies)
+    if is_plain(channel, AWGN):
+        return np.average(erfc(np.sqrt(scales)) / 2, axis=1, weights=repeats)
+    channel, factors = require_linear_gaussian(channel, "ber_lower_bound"), fourier_factors(waveform)
+    responses = _fourier_responses(factors, channel) if factors else _symbol_responses(waveform, channel)
+    eigenvalues = np.concatenate([_gram_eigenvalues(stack, channel.rho) for stack in responses])
+    eigenvalues = eigenvalues[:, : np.count_nonzero(eigenvalues.any(axis=0))]
+    bounds = _craig(eigenvalues, scales.ravel()).mean(axis=0).reshape(scales.shape)
     return np.average(bounds, axis=1, weights=repeats)
+
+
+def _gram_eigenvalues(X: Array, count: int) -> Array:
+    adjoint = X.conj().swapaxes(1, 2)
+    values = np.linalg.eigvalsh(X @ adjoint if X.shape[1] < X.shape[2] else adjoint @ X)[:, ::-1]
+    return np.pad(values * (values > 1e-15 * values[:, :1]), ((0, 0), (0, count - values.shape[1])))
+
+
+def _batches(count: int, entries_each: int) -> list[Array]:
+    return np.array_split(np.arange(count), min(count * entries_each // _AT_A_TIME + 1, count))
+
+
+def _symbol_responses(waveform: Waveform, channel: GaussianChannel) -> Iterator[Array]:
+    """Yield stacks of matrices with the singular values of C B, for an error of 1 in each symbol."""
+    K, root = waveform.K, channel.covariance_root
+    for symbols in _batches(K, K * channel.rho):
+        yield channel._responses(waveform.modulate((symbols[:, None] == np.arange(K)) + 0j)).swapaxes(1, 2) @ root
+
+
+def _fourier_responses(factors: FourierFactors, channel: GaussianChannel) -> Iterator[Array]:
+    """Do the same with small matrices, and only once for each class of symbols that share their singular values.
+
+    Symbol m + Mn lies on the samples m, m + M, ..., and is symbol m times a tone. All that the tone changes is the
+    phase of each lag l, by exp(−j2πnl/K).
+    """
+    K, M, lags = len(factors.outer), factors.M, np.array(channel.lags)
+    N, (mixing, modes) = K // M, channel._expansion(K)
+    D, T, rho = mixing.shape
+    if M >= D:  # no two lags meet on a sample, so no phase matters
+        for m in _batches(M, D * N * max(T, rho)):
+            times = (m[:, None, None] + lags[:, None] + M * np.arange(N)) % K
+            yield (modes.T[times] @ mixing).reshape(len(m), D * N, rho) / np.sqrt(N)
+        return
+    for first in range(M):
+        u = factors.outer * (np.arange(K) % M == first) / np.sqrt(N)
+        shifted, triangle = u[(np.arange(K)[:, None] - lags) % K], np.zeros((0, D * T))
+        for rows in _batches(K, min(D * T, _AT_A_TIME // (4 * D * T))):
+            basis = (shifted[rows, :, None] * modes.T[rows, None, :]).reshape(len(rows), -1)
+            triangle = np.asarray(np.linalg.qr(np.concatenate([triangle, basis]), mode="r"))
+        _, values, directions = np.linalg.svd(triangle, full_matrices=False)
+        # The responses of every lag and mode span few dimensions; the rest is below the eigenvalues' rounding.
+        basis = (values[:, None] * directions)[values > 1e-8 * values[0]]
+        by_lag = (basis.reshape(-1, D, T).swapaxes(0, 1) @ mixing).reshape(D, -1)
+        for n in _batches(N, by_lag.shape[1]):
+            yield (np.exp(-2j * np.pi / K * np.outer(n, lags)) @ by_lag).reshape(len(n), -1, rho)

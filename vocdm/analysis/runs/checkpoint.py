@@ -16,6 +16,7 @@ import numpy as np
 import scipy
 
 from vocdm.analysis.runs.files import PathLike, check_version, read_json, write_json
+from vocdm.analysis.runs.fingerprints import UnknowableError
 
 FORMAT, VERSION = "vocdm-checkpoint", 1
 SECONDS_BETWEEN_SAVES = 1.0
@@ -38,7 +39,8 @@ NUMERICAL_CODE = _numerical_code()  # read on import, so that it describes the c
 class Checkpoint:
     """One run's ``state`` within a checkpoint file, or in a file of its own within a folder.
 
-    Other runs in the same file are kept and never used. With no location, nothing is stored.
+    Other runs in the same file are kept and never used. With no location, nothing is stored; nor is it for a
+    reader's own code whose changes could not be seen.
     """
 
     def __init__(self, location: PathLike | None, description: Callable[[], dict[str, Any]]) -> None:
@@ -47,7 +49,12 @@ class Checkpoint:
         if location is not None:
             if not isinstance(location, str | os.PathLike):
                 raise ValueError(f"checkpoint must be a path or None, got {location!r}")
-            self._key = _digest([description(), NUMERICAL_CODE])
+            try:
+                self._key = _digest([description(), NUMERICAL_CODE])
+            except UnknowableError as reason:
+                message = f"no checkpoint is kept, since your own code uses {reason}, where a change would go unseen"
+                warnings.warn(message, stacklevel=3)
+                return
             self._path = Path(location) / f"{self._key[:32]}.json" if Path(location).is_dir() else Path(location)
             self.state = _read_runs(self._path).get(self._key, {})
 

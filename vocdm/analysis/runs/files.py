@@ -1,4 +1,4 @@
-"""Versioned JSON files, written atomically."""
+"""Files written atomically, and versioned JSON."""
 
 import json
 import os
@@ -11,13 +11,16 @@ PathLike: TypeAlias = str | os.PathLike[str]
 
 
 def write_json(path: Path, document: dict[str, Any]) -> None:
+    write_bytes(path, json.dumps(document, allow_nan=False).encode())
+
+
+def write_bytes(path: Path, content: bytes) -> None:
     """Replace the file in one step, or leave it as it was."""
-    text = json.dumps(document, allow_nan=False)
     partial = path.with_name(f".{uuid.uuid4().hex}.partial")
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("w", encoding="utf-8") as file:
-            file.write(text)
+        with partial.open("wb") as file:
+            file.write(content)
             file.flush()
             os.fsync(file.fileno())
         partial.replace(path)
