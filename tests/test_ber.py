@@ -1,3 +1,4 @@
+import joblib
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
@@ -6,6 +7,7 @@ from reference import brute_force_ml, counts, random_covariance, rayleigh_ber
 import vocdm
 from vocdm import OFDM, SC, VOCDM, BEMChannel, simulate_ber
 from vocdm.analysis.error_rates.intervals import bursty_estimate
+from vocdm.analysis.error_rates.link import Link
 
 FLAT, PAPER = BEMChannel(0, 0), BEMChannel(1, 1)
 
@@ -68,8 +70,30 @@ def test_counts_depend_on_the_seed_alone():
     serial = run(n_jobs=1)
     assert min(errors for *_, errors in serial) >= 300
     assert serial == run(n_jobs=2) == run(n_jobs=3)
+    with joblib.parallel_config(backend="multiprocessing"):
+        assert serial == run(n_jobs=2)
+    assert serial == run([[8, 14]], n_jobs=1) == run([[8], [14]], n_jobs=1)  # as MATLAB has them
     assert serial[1:] == run(14, n_jobs=1)
     assert serial != run(n_jobs=1, seed=1)
+
+
+def test_a_target_spares_the_higher_snrs(monkeypatch):
+    def run(snr_db, **options):
+        return simulate_ber(VOCDM(2, 6), PAPER, "qpsk", snr_db, **options)
+
+    expected = counts(run([16, 8, 12], n_jobs=1))
+    assert counts(run([30, 16, 8, 18, 12], target_ber=1e-3, n_jobs=2)) == expected
+    variances, original = [], Link.count_errors
+    monkeypatch.setattr(Link, "count_errors", lambda *a: variances.extend([a[2]] * (a[1] > 1)) or original(*a))
+    curve = run([30, 16, 8, 18, 12], target_ber=1e-3, n_jobs=1)
+    assert curve.snr_db.tolist() == [16, 8, 12] and counts(curve) == expected
+    assert min(variances) == pytest.approx(10**-1.6)
+    assert curve.settings["target_ber"] == 1e-3
+
+
+def test_seeing_no_error_in_a_few_blocks_does_not_meet_a_target():
+    curve = simulate_ber(VOCDM(2, 6), PAPER, "qpsk", [40, 50], max_blocks=100, target_ber=1e-3, n_jobs=1)
+    assert counts(curve) == [(100, 0, 0)] * 2
 
 
 def test_work_limit_reaches_the_caller():
@@ -92,6 +116,9 @@ def test_shapes_are_ranked_by_error_rate():
         ({"snr_db": []}, "non-empty"),
         ({"min_block_errors": 0}, "min_block_errors"),
         ({"max_blocks": 1.5}, "max_blocks"),
+        ({"snr_db": [[1, 2], [3, 4]]}, r"flat.*\(2, 2\)"),
+        ({"target_ber": 0}, "target_ber must be"),
+        ({"target_ber": 6}, "target_ber must be an error rate"),
         ({"seed": -1}, "seed"),
         ({"n_jobs": 0}, "n_jobs"),
         ({"detector": "zf"}, "detector must be one of ml, lmmse"),

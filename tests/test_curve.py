@@ -1,3 +1,4 @@
+import csv
 import json
 from dataclasses import fields
 from pathlib import Path
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal, assert_equal
 from reference import counts, each_kind, random_covariance
+from scipy.io import loadmat
 
 import vocdm
 from vocdm import BEMChannel, BerCurve
@@ -37,10 +39,47 @@ def test_version_1_files_open(name):
     assert {column: getattr(curve, column).tolist() for column in stored["points"]} == stored["points"]
 
 
+@pytest.fixture(scope="module")
+def curve():
+    named = vocdm.MatrixWaveform(np.eye(2), "=cmd() <b>é")
+    return vocdm.simulate_ber(named, BEMChannel(0, 0), "16qam", [-5, 10, 90], max_blocks=300, n_jobs=1)
+
+
+def test_csv_has_every_digit_and_no_formula(curve, tmp_path):
+    curve.to_csv(tmp_path / "c.csv")
+    rows = list(csv.DictReader((tmp_path / "c.csv").read_text("utf-8").splitlines()))
+    assert {(row["waveform"], row["detector"]) for row in rows} == {("'=cmd() <b>é", "exact ML")}
+    for name in ("snr_db", "ebn0_db", "ber", "ber_low", "ber_high", "blocks", "bit_errors", "block_errors"):
+        assert [float(row[name]) for row in rows] == getattr(curve, name).tolist()
+    assert curve.ebn0_db[1] == pytest.approx(3.9794)
+
+
+def test_matlab_gets_columns_of_doubles(curve, tmp_path):
+    curve.to_mat(tmp_path / "c.mat")
+    stored = loadmat(tmp_path / "c.mat", mat_dtype=True)
+    assert stored["waveform"][2, 0][0] == "=cmd() <b>é"
+    for name in ("snr_db", "ber", "blocks"):
+        assert_array_equal(stored[name], getattr(curve, name)[:, None].astype(float), strict=True)
+
+
+def test_the_jupyter_table_is_escaped_and_names_the_link(curve):
+    table = curve._repr_html_()
+    assert "<b>" not in table and "&lt;b&gt;é, K = 2; 16-QAM; L = 0, Q = 0; exact ML; where no error" in table
+    assert table.count("<tr>") == 4 and "<td>300</td>" in table
+
+
+@pytest.mark.parametrize("suffix", ["csv", "MAT"])
+def test_save_warns_that_it_writes_json(suffix, curve, tmp_path):
+    with pytest.warns(UserWarning, match=f"to_{suffix.lower()}"):
+        curve.save(tmp_path / f"c.{suffix}")
+    assert counts(BerCurve.load(tmp_path / f"c.{suffix}")) == counts(curve)
+
+
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 2', "format version 2.*upgrade"),
+        ('"version": 1', '"version": 3', "format version 3.*upgrade"),
+        ('"version": 1', '"version": 0', "unknown format version 0"),
         ('"ber_low"', '"other"', "damaged: it lacks 'ber_low'"),
         ('"blocks": [', '"blocks": [1, ', "one number for each SNR"),
         ("{", "", "not a saved BerCurve"),

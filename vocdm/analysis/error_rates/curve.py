@@ -1,5 +1,6 @@
-"""A bit error rate against SNR, and its file."""
+"""A bit error rate against SNR, and its files."""
 
+import warnings
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
@@ -8,22 +9,24 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm._version import __version__
-from vocdm.analysis.descriptions import restore_link, store_link
+from vocdm.analysis.descriptions import detector_name, restore_link, restore_settings, store_link, store_settings
 from vocdm.analysis.runs.files import PathLike, check_version, read_json, write_json
+from vocdm.analysis.runs.tables import Tabular
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform
 
-FORMAT, VERSION = "vocdm-ber-curve", 1
+FORMAT, VERSION = "vocdm-ber-curve", 2
 _COLUMNS = {
     **dict.fromkeys(("snr_db", "ber", "ber_low", "ber_high", "standard_error"), float),
     **dict.fromkeys(("blocks", "bit_errors", "block_errors"), int),
 }
 _WEIGHTED_COLUMNS = {"effective_sample_size": float, "trusted": bool}
+_RECEIVERS = {"ml": "exact ML", "lmmse": "LMMSE", "ep": "EP (approximate)", "zf": "zero forcing"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class BerCurve:
+class BerCurve(Tabular):
     """Error rates with 95 % intervals. Each array has one entry for each SNR.
 
     ``method`` names the function that made the curve, and this call repeats it:
@@ -56,15 +59,57 @@ class BerCurve:
         """True where no error was seen: there ``ber`` is 0, and ``ber_high`` is all that is known."""
         return self.block_errors == 0
 
+    @property
+    def ebn0_db(self) -> Array:
+        """Eb/N0 at each point: the SNR less 10 log10 of the bits in a symbol."""
+        return self.snr_db - 10 * np.log10(self.constellation.bits_per_symbol)
+
+    @property
+    def receiver(self) -> str:
+        """The detector in words: "exact ML", "LMMSE", "EP (approximate)", "zero forcing", or a function's name."""
+        detector = self.settings.get("detector", "ml")
+        return _RECEIVERS.get(detector, detector) if isinstance(detector, str) else detector_name(detector)
+
+    def columns(self) -> dict[str, Array]:
+        """Return the columns of the book's ``ber.csv`` and a few more, ready for ``pandas.DataFrame``.
+
+        >>> from vocdm import SC, BEMChannel, simulate_ber
+        >>> print(*simulate_ber(SC(4), BEMChannel(1, 0), "qpsk", 0, n_jobs=1).columns())
+        waveform snr_db ber ber_low ber_high blocks bit_errors block_errors ebn0_db standard_error detector
+        """
+        names = ["snr_db", "ber", "ber_low", "ber_high", "blocks", "bit_errors", "block_errors", "ebn0_db"]
+        numbers = {name: getattr(self, name) for name in [*names, "standard_error", *_WEIGHTED_COLUMNS]}
+        return {
+            "waveform": np.full(len(self.snr_db), str(self.waveform)),
+            **{name: np.array(column) for name, column in numbers.items() if column is not None},
+            "detector": np.full(len(self.snr_db), self.receiver),
+        }
+
+    def _table(self) -> tuple[str, dict[str, Array]]:
+        columns = {name: c for name, c in self.columns().items() if name not in ("waveform", "detector")}
+        notes = [f"{self.waveform}, K = {self.waveform.K}", str(self.constellation), str(self.channel), self.receiver]
+        if self.trusted is not None:
+            notes.append("importance sampling" + ", which may miss errors" * (not self.dominant_errors_complete))
+        if self.is_upper_bound.any():
+            notes.append("where no error was seen, only ber_high is known")
+        return "; ".join(notes), columns
+
     def save(self, path: PathLike) -> None:
-        """Write the curve as JSON, with a format version and all that is needed to rerun it."""
+        """Write the curve as JSON, with a format version and all that is needed to rerun it.
+
+        Of a reader's own detector or channel class the file keeps only the name, and so of a waveform class when K
+        is above 256. Such a curve loads with all its numbers.
+        """
+        if (suffix := Path(path).suffix.lower()) in (".csv", ".mat"):
+            message = f"save writes JSON, even to {Path(path).name}; for a {suffix} file use to_{suffix[1:]}"
+            warnings.warn(message, stacklevel=2)
         columns = {name: getattr(self, name) for name in _COLUMNS | _WEIGHTED_COLUMNS}
         document = {
             "format": FORMAT,
             "version": VERSION,
             **store_link(self.waveform, self.channel, self.constellation),
             "method": self.method,
-            "settings": self.settings,
+            "settings": store_settings(self.settings),
             "versions": self.versions,
             "dominant_errors_complete": self.dominant_errors_complete,
             "points": {name: column.tolist() for name, column in columns.items() if column is not None},
@@ -79,14 +124,15 @@ class BerCurve:
             raise ValueError(f"{path} is not a saved BerCurve, or it is damaged")
         check_version(Path(path), document, VERSION)
         try:
-            if document["version"] != VERSION:
+            if document["version"] not in range(1, VERSION + 1):
                 raise ValueError(f"it has the unknown format version {document['version']!r}")
             kinds = _COLUMNS | (_WEIGHTED_COLUMNS if document["method"] == "importance_sample_ber" else {})
             columns: dict[str, Any] = {name: np.array(document["points"][name], kind) for name, kind in kinds.items()}
             if any(c.shape != (len(columns["snr_db"]),) or not np.isfinite(c).all() for c in columns.values()):
                 raise ValueError("its columns do not hold one number for each SNR")
             waveform, channel, alphabet = restore_link(document)
-            rest = {name: document[name] for name in ("method", "settings", "versions", "dominant_errors_complete")}
+            rest = {name: document[name] for name in ("method", "versions", "dominant_errors_complete")}
+            rest["settings"] = restore_settings(document["settings"])
         except (KeyError, TypeError, ValueError) as error:
             reason = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"{path} is damaged: {reason}") from None

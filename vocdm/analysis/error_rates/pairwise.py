@@ -39,7 +39,7 @@ def are_nonzero(values: Array) -> Array:
 def error_rank(waveform: Waveform, channel: Channel, e: ArrayLike) -> Array:
     """Return the rank of C(s, e), for any waveform: (..., K) to (...). Paths with no power do not count.
 
-    >>> from vocdm import VOCDM
+    >>> from vocdm import VOCDM, BEMChannel
     >>> int(error_rank(VOCDM(2, 6), BEMChannel(1, 1), np.ones(12)))
     3
     """
@@ -112,7 +112,7 @@ def ber_lower_bound(
     No detector does better, whatever the points and their labels. This is the matched-filter bound; on :class:`AWGN`
     it is the Q function for BPSK and QPSK.
 
-    >>> from vocdm import SC
+    >>> from vocdm import SC, BEMChannel
     >>> ber_lower_bound(SC(1), BEMChannel(0, 0), "bpsk", 10).round(5)
     array([0.02327])
     """

@@ -4,7 +4,7 @@ Each SNR point is a fixed sequence of chunks, each with its own random stream, a
 that meets the stopping rule. So the counts depend on neither the workers nor any interruption.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import Any
 
 import numpy as np
@@ -12,7 +12,7 @@ from joblib import effective_n_jobs
 from numpy.typing import ArrayLike
 
 from vocdm import _checks
-from vocdm.analysis.descriptions import describe_link
+from vocdm.analysis.descriptions import describe_detector, describe_link
 from vocdm.analysis.error_rates.curve import BerCurve
 from vocdm.analysis.error_rates.intervals import bursty_estimate
 from vocdm.analysis.error_rates.link import Link
@@ -20,64 +20,85 @@ from vocdm.analysis.runs.checkpoint import Checkpoint
 from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
 from vocdm.detection.ml import WORK_LIMIT, WorkLimitError
-from vocdm.model.channel import BEMChannel, noise_variance_at
+from vocdm.model.channel import Channel, noise_variance_at
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform
 
 
 def simulate_ber(
     waveform: Waveform,
-    channel: BEMChannel,
-    constellation: str | Constellation,
+    channel: Channel,
+    constellation: str | Constellation | ArrayLike,
     snr_db: ArrayLike,
     *,
     min_block_errors: int = 100,
     max_blocks: int = 10**7,
     seed: int = 0,
     n_jobs: int | None = -1,
-    detector: str = "ml",
+    detector: str | Callable[..., ArrayLike] = "ml",
+    target_ber: float | None = None,
     checkpoint: PathLike | None = None,
     work_limit: int = WORK_LIMIT,
     progress: bool = True,
 ) -> BerCurve:
     """Simulate each SNR (1/σ², in dB) until it has ``min_block_errors`` or ``max_blocks``.
 
-    Each block has its own channel, which the ``detector`` ("ml" or "lmmse") knows. One seed gives the same counts
-    for any ``n_jobs``. With a ``checkpoint`` file or folder, a later call continues from the work done.
+    Each block has its own channel, which the ``detector`` knows. That is "ml", "lmmse", "ep" (approximate), "zf", or a
+    function ``f(y, H, constellation, noise_variance)`` that is batched like :func:`detect_lmmse` and returns points.
 
-    >>> from vocdm import VOCDM
+    With ``target_ber`` the SNRs are taken from the lowest up. The first whose ``ber_high`` ends below the target is
+    the last: higher SNRs are not simulated, and the curve leaves them out.
+
+    One seed gives the same counts for any ``n_jobs``. With a ``checkpoint`` file or folder, a later call continues
+    from the work done.
+
+    >>> from vocdm import VOCDM, BEMChannel
     >>> curve = simulate_ber(VOCDM(2, 6), BEMChannel(1, 1), "qpsk", 10)
     >>> bool(0.008 < curve.ber[0] < 0.011)
     True
     """
-    link = Link.checked(waveform, channel, constellation, detector, work_limit)
+    link = Link.checked(waveform, channel, constellation, detector, work_limit)  # type: ignore[arg-type]
     snrs, seed = _checks.snr_points(snr_db), _checks.integer("seed", seed, 0)
     rule = {
         "min_block_errors": _checks.integer("min_block_errors", min_block_errors, 1),
         "max_blocks": _checks.integer("max_blocks", max_blocks, 1),
     }
+    target = {} if target_ber is None else {"target_ber": _checks.positive("target_ber", target_ber)}
+    if target and target["target_ber"] >= 1:
+        raise ValueError(f"target_ber must be an error rate between 0 and 1, such as 1e-6; got {target_ber!r}")
     check_n_jobs(n_jobs)
-    run = {"seed": seed, "detector": detector}
-    saved = Checkpoint(checkpoint, lambda: {"job": "ber", **describe_link(waveform, channel, link.alphabet), **run})
-    points = {
-        snr: _Point(snr, saved.state.setdefault(repr(snr), {"whole": 0, "counts": {}}), _largest_chunk(link), **rule)
-        for snr in snrs.tolist()
-    }
-    if not all(point.is_done for point in points.values()):
-        _simulate(link, points, seed, saved, n_jobs, progress)
+    saved = Checkpoint(
+        checkpoint,
+        lambda: {
+            "job": "ber",
+            **describe_link(waveform, channel, link.alphabet),
+            "seed": seed,
+            "detector": describe_detector(detector),
+        },
+    )
 
-    blocks, block_errors, bit_errors, squared = np.array([points[snr].totals for snr in snrs]).T
+    def finish(snrs: list[float]) -> dict[str, Any]:
+        ledgers = {snr: saved.state.setdefault(repr(snr), {"whole": 0, "counts": {}}) for snr in snrs}
+        points = {snr: _Point(snr, ledger, _largest_chunk(link), **rule) for snr, ledger in ledgers.items()}
+        if not all(point.is_done for point in points.values()):
+            _simulate(link, points, seed, saved, n_jobs, progress)
+        blocks, block_errors, bit_errors, squared = np.array([points[snr].totals for snr in snrs]).T
+        estimate = bursty_estimate(blocks, block_errors, bit_errors, squared, link.bits_per_block)
+        return {"blocks": blocks, "bit_errors": bit_errors, "block_errors": block_errors, **estimate}
+
+    if target:
+        for snr in np.unique(snrs).tolist():
+            if finish([snr])["ber_high"][0] < target["target_ber"]:
+                snrs = snrs[snrs <= snr]
+                break
     return BerCurve(
         waveform=waveform,
         channel=channel,
         constellation=link.alphabet,
         method="simulate_ber",
-        settings=rule | run | {"work_limit": link.work_limit},
+        settings=rule | {"seed": seed, "detector": detector, "work_limit": link.work_limit} | target,
         snr_db=snrs,
-        blocks=blocks,
-        bit_errors=bit_errors,
-        block_errors=block_errors,
-        **bursty_estimate(blocks, block_errors, bit_errors, squared, link.bits_per_block),
+        **finish(snrs.tolist()),
     )
 
 

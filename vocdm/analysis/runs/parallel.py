@@ -1,16 +1,25 @@
 """Tasks on joblib, their random streams and their progress bars."""
 
+import pickle
 import struct
+import sys
+import sysconfig
+import threading
 import warnings
 from collections.abc import Callable, Iterable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from itertools import chain, islice
 from numbers import Integral
+from types import ModuleType
 from typing import Any
 
+import cloudpickle
 import numpy as np
-from joblib import Parallel, delayed
+from joblib import Parallel, delayed, effective_n_jobs
+from joblib.parallel import get_active_backend
 from tqdm import tqdm
+
+_REGISTRY_LOCK = threading.Lock()
 
 
 def check_n_jobs(n_jobs: Any) -> None:
@@ -28,14 +37,58 @@ def results_in_order(
     if len(opening) < 2:  # not worth starting workers
         yield (function(*task) for task in opening)
         return
-    pool = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1, max_nbytes=None)
-    results = pool(delayed(function)(*task) for task in chain(opening, tasks))
+    backend, workers = get_active_backend()[0], effective_n_jobs(n_jobs)
+    if workers == 1 or getattr(backend, "uses_threads", False):
+        calls = (delayed(function)(*task) for task in chain(opening, tasks))
+    else:
+        modules = _own_modules()
+        calls = (delayed(_run_packed)(_pack((function, task), modules)) for task in chain(opening, tasks))
+    if not backend.supports_return_generator:  # as with "multiprocessing"
+        with Parallel(n_jobs=n_jobs, batch_size=1, max_nbytes=None) as pool:
+            yield chain.from_iterable(map(pool, iter(lambda: list(islice(calls, 4 * workers)), [])))
+        return
+    results = Parallel(n_jobs=n_jobs, return_as="generator", batch_size=1, max_nbytes=None)(calls)
     try:
         yield results
     finally:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # after an error, joblib would add that results went unused
             results.close()
+
+
+def _own_modules() -> list[ModuleType]:
+    """List the modules that are a reader's files, and not installed."""
+    stdlib, own = sysconfig.get_path("stdlib"), []
+    for name, module in list(sys.modules.items()):
+        file = str(vars(module).get("__file__")) if type(module) is ModuleType else ""
+        is_installed = file.startswith(stdlib) or "-packages" in file or name.partition(".")[0] == "vocdm"
+        if file.endswith(".py") and not is_installed and name == module.__name__:
+            own.append(module)
+    return own
+
+
+def _pack(call: tuple[Any, ...], modules: list[ModuleType]) -> bytes:
+    """Send a reader's code itself, not its name: a worker lacks a notebook's cells, and may hold an older import."""
+    with _REGISTRY_LOCK:
+        registered = cloudpickle.list_registry_pickle_by_value()
+        added = [m for m in modules if m.__name__ in sys.modules and m.__name__ not in registered]
+        try:
+            for module in added:
+                cloudpickle.register_pickle_by_value(module)
+            with suppress(Exception):  # a module that holds, say, a lock can still go by name
+                return cloudpickle.dumps(call)
+        finally:
+            for module in added:
+                cloudpickle.unregister_pickle_by_value(module)
+    try:
+        return cloudpickle.dumps(call)
+    except (TypeError, pickle.PicklingError) as error:
+        raise ValueError(f"n_jobs must be 1 for code that cannot be sent to workers: {error}") from error
+
+
+def _run_packed(packed: bytes) -> Any:
+    function, task = pickle.loads(packed)
+    return function(*task)
 
 
 def random_stream(seed: int, chunk: int, snr_db: float = 0.0) -> np.random.Generator:
