@@ -4,6 +4,7 @@ The names here are the public interface; the modules behind them may change.
 """
 
 from vocdm._version import __version__
+from vocdm.analysis.backoff import required_backoff
 from vocdm.analysis.diversity.search import DiversityUpperBound, search_diversity
 from vocdm.analysis.diversity.spectrum import DiversitySpectrum, data_diversity, diversity_spectrum
 from vocdm.analysis.error_rates.curve import BerCurve
@@ -23,6 +24,7 @@ from vocdm.detection.ml import WorkLimitError, detect_ml
 from vocdm.model.channel import AWGN, BEMChannel, add_cyclic_prefix, add_noise
 from vocdm.model.constellations import Constellation, constellation
 from vocdm.model.effective import diversity_bound, effective_channel, effective_channel_closed_form, occupied_diagonals
+from vocdm.model.pulse import pulse_shape
 from vocdm.model.tdl import TDLChannel
 from vocdm.model.waveforms import AFDM, OCDM, OFDM, OTFS, SC, VOCDM, MatrixWaveform, Rotated, Waveform
 
@@ -68,7 +70,9 @@ __all__ = [
     "overall_papr",
     "pairwise_error",
     "papr_bound",
+    "pulse_shape",
     "rank_shapes",
+    "required_backoff",
     "search_diversity",
     "simulate_ber",
     "simulate_papr",

@@ -8,9 +8,10 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from vocdm._checks import Array
-from vocdm.analysis.papr import PaprCcdf, oversample, papr_bound, theoretical_ccdf
+from vocdm.analysis.papr import PaprCcdf, papr_bound, theoretical_ccdf
 from vocdm.analysis.patterns import all_digits
 from vocdm.model.constellations import Constellation
+from vocdm.model.pulse import pulse_shape
 from vocdm.model.waveforms import Waveform
 from vocdm.presentation.style import BLUE, GREY, VERMILION, Plot, canvas, label, legend_below, look
 from vocdm.presentation.text import listing
@@ -21,7 +22,7 @@ def envelopes(waveforms: Sequence[Waveform], s: Array, oversampling: int) -> Plo
     figure, axes = canvas(1.55 * len(waveforms) + 0.5, len(waveforms), sharey=True)
     rows = []
     for ax, waveform in zip(axes, waveforms, strict=True):
-        power, span = np.abs(oversample(waveform.modulate(s), oversampling)) ** 2, min(waveform.K, 60)
+        power, span = np.abs(pulse_shape(waveform.modulate(s), oversampling, 0)) ** 2, min(waveform.K, 60)
         first = int(np.clip(power.argmax() // oversampling - span // 2, 0, waveform.K - span))
         shown = np.arange(first * oversampling, (first + span) * oversampling)
         time, power = shown / oversampling, power[shown]
