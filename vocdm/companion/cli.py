@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vocdm._version import __version__
-from vocdm.companion.parameters import files, values, waveform_lists
+from vocdm.companion.parameters import files, values
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import NOTEBOOKS, declared, settable, unknown
 
@@ -53,8 +53,7 @@ def _read(arguments: list[str]) -> tuple[argparse.Namespace, list[Settings]]:
     if len(options.file) > 1:
         raise ValueError("-f is given twice; put the parameters in one file")
     document = files.load(options.file[0].expanduser()) if options.file else {}
-    if "waveforms" in typed:
-        typed["waveforms"] = waveform_lists.anchored(waveform_lists.read(typed["waveforms"]), Path())
+    files.anchor(typed, Path())
     if options.command == "book":
         files.check_names(typed, [name for notebook in NOTEBOOKS for name in settable(notebook)])
         return options, book_settings(document, typed)

@@ -1,37 +1,30 @@
 """YAML and JSON parameter files, as editors save them."""
 
-import codecs
 import json
+import math
+import os
 from pathlib import Path
 from typing import Any
 
 import yaml
 
-from vocdm.companion.parameters import values, waveform_lists
+from vocdm.companion.parameters import path_files, text_files, values, waveform_lists
 from vocdm.companion.sources import LOCATIONS, NOTEBOOKS, declared, settable, unknown
 
-MAX_BYTES = 10**6
+WAVEFORM_LISTS = ("waveforms", "long_waveforms", "rivals", "enumerated")
 
 
 def load(path: Path) -> dict[str, Any]:
     """Return the top-level parameters, and a dictionary under the name of each notebook that has a section."""
     try:
-        with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-        if len(raw) > MAX_BYTES:
-            raise ValueError("a parameter file may hold at most 1 MB")
-        if not (text := _decode(raw)).strip():
-            raise ValueError("the file is empty")
-        document = _mapping("the file", _parse(text))
+        document = _mapping("the file", _parse(text_files.read(path)))
         names = dict.fromkeys(name for notebook in NOTEBOOKS for name in settable(notebook))
         sections = {name: _mapping(name, document.pop(name)) for name in NOTEBOOKS if name in document}
         check_names(document, [*names, *NOTEBOOKS])
         for notebook, section in sections.items():
             check_names(section, settable(notebook), notebook)
         for section in (document, *sections.values()):
-            if "waveforms" in section:  # files are found from the parameter file's folder
-                items = waveform_lists.read(section["waveforms"])
-                section["waveforms"] = waveform_lists.anchored(items, path.parent)
+            anchor(section, path.parent)
     except OSError as error:
         raise ValueError(f"cannot read {path}: {error.strerror}") from None
     except RecursionError:
@@ -39,6 +32,20 @@ def load(path: Path) -> dict[str, Any]:
     except ValueError as error:
         raise ValueError(f"{path}: {error}") from None
     return document | sections
+
+
+def anchor(parameters: dict[str, Any], folder: Path) -> None:
+    """Make the names of files among the parameters absolute, starting from this folder."""
+
+    def absolute(name: str | os.PathLike[str]) -> str:
+        return str((folder / os.path.expanduser(name)).absolute())  # noqa: PTH111 (Path's fails on a name like ~a.csv)
+
+    for name, value in parameters.items():
+        if name in WAVEFORM_LISTS:
+            items: list[Any] = waveform_lists.read(value)
+            parameters[name] = [absolute(item) if waveform_lists.is_file(item) else item for item in items]
+        elif name == "paths" and path_files.is_file(value):
+            parameters[name] = absolute(value)
 
 
 def check_names(given: dict[str, Any], known: list[str], notebook: str = "") -> None:
@@ -62,23 +69,6 @@ def _mapping(name: str, value: Any) -> dict[str, Any]:
     if not isinstance(value, dict) and value not in (None, ""):
         raise ValueError(f"{name} must hold lines of the form 'name: value', with a space after the colon")
     return value or {}
-
-
-def _decode(raw: bytes) -> str:
-    if raw.startswith((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE)):
-        encodings = ["utf-32"]
-    elif raw.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
-        encodings = ["utf-16"]
-    elif b"\0" in raw[:2]:
-        encodings = ["utf-16-le" if raw[0] else "utf-16-be"]
-    else:
-        encodings = ["utf-8-sig", "cp1252"]
-    for encoding in encodings:
-        try:
-            return raw.decode(encoding)
-        except UnicodeDecodeError:
-            continue
-    raise ValueError("it is not text in UTF-8, UTF-16 or Windows-1252")
 
 
 def _parse(text: str) -> Any:
@@ -112,8 +102,17 @@ def dump(notebook: str, given: dict[str, Any]) -> str:
     """Write a file that sets each of the notebook's parameters."""
     lines = [f"# To repeat the run: vocdm run {notebook} -f {notebook}.parameters.yaml"]
     for name in settable(notebook):
-        value = given[name]
-        is_list_of_names = name == "waveforms" and value != values.AUTO
-        text = json.dumps(value, ensure_ascii=False) if is_list_of_names else values.write(value)
-        lines.append(f"{name}: {text}  # {declared(notebook)[name].meaning}")
+        lines.append(f"{name}: {_write(name, given[name])}  # {declared(notebook)[name].meaning}")
     return "\n".join(lines) + "\n"
+
+
+def _write(name: str, value: Any) -> str:
+    if name in WAVEFORM_LISTS and value != values.AUTO:
+        # An object's own name could read back as another waveform, so it gets one that is refused.
+        return _quoted([item if isinstance(item, str) else f"<object {item}>" for item in value])
+    return _quoted(str(value)) if name == "paths" and path_files.is_file(value) else values.write(value)
+
+
+def _quoted(value: str | list[str]) -> str:
+    text = yaml.safe_dump(value, default_style='"', default_flow_style=True, allow_unicode=True, width=math.inf)
+    return text.strip().replace("\N{NO-BREAK SPACE}", r"\_")  # unescaped, it would be read as a space

@@ -1,6 +1,10 @@
 """Lists of waveforms as people type them, and the waveforms that they name."""
 
 import re
+import unicodedata
+from contextlib import suppress
+from itertools import groupby
+from os import PathLike
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +14,20 @@ import scipy.sparse
 
 from vocdm._checks import Array
 from vocdm.companion.sources import unknown
-from vocdm.model.channel import BEMChannel
-from vocdm.model.waveforms import AFDM, OCDM, OFDM, OTFS, SC, VOCDM, MatrixWaveform, Rotated, Waveform, shapes
+from vocdm.model.channel import Channel
+from vocdm.model.waveforms import (
+    AFDM,
+    OCDM,
+    OFDM,
+    OTFS,
+    SC,
+    VOCDM,
+    MatrixWaveform,
+    Rotated,
+    Waveform,
+    check_waveform,
+    shapes,
+)
 
 MAX_WAVEFORMS = 24
 _SUFFIXES = (".npy", ".mat")
@@ -19,34 +35,46 @@ _WHOLE_BLOCK = {"sc": SC, "ocdm": OCDM, "ofdm": OFDM}
 _SHAPED = {"vocdm": VOCDM, "otfs": OTFS}
 
 
-def is_file(item: str) -> bool:
-    return item.lower().endswith(_SUFFIXES)
+def is_file(item: object) -> bool:
+    return isinstance(item, str | PathLike) and str(item).lower().endswith(_SUFFIXES)
 
 
-def read(value: Any) -> list[str]:
-    """Return one plain name or path for each waveform.
+def read(value: Any) -> list[Any]:
+    """Return one plain name or path for each waveform. Waveform objects pass as they are.
 
     >>> read("VOCDM (2, 6), Rotated OTFS(4,3), mine.npy")
     ['vocdm(2,6)', 'rotated(otfs(4,3))', 'mine.npy']
     """
-    if isinstance(value, list | tuple):
-        # YAML cuts [vocdm(2,6)] at the comma, so the pieces are joined again. Paths are left whole.
-        text = "".join(f"\n{item}\n" if is_file(str(item)) else f"{item}," for item in value)
-        pieces = [item for line in text.split("\n") for item in ([line] if is_file(line) else _split(line))]
+    pieces: list[str | Waveform] = []
+    if isinstance(value, list | tuple | Waveform | PathLike):
+        items = value if isinstance(value, list | tuple) else [value]
+        for is_whole, run in groupby(items, lambda item: isinstance(item, Waveform) or is_file(item)):
+            if is_whole:
+                pieces += [item if isinstance(item, Waveform) else str(item) for item in run]
+            else:  # YAML cuts [vocdm(2,6)] at the comma, so the pieces are joined again
+                pieces += _split(",".join(map(_text, run)))
     else:
-        text = str(value).strip()
-        pieces = _split(text[1:-1] if text.startswith("[") and text.endswith("]") else text)
+        text = _text(value).strip()
+        pieces += _split(text[1:-1] if text.startswith("[") and text.endswith("]") else text)
     if not 1 <= len(pieces) <= MAX_WAVEFORMS:
         raise ValueError(f"waveforms must list from 1 to {MAX_WAVEFORMS} waveforms, got {len(pieces)}")
-    pieces = [piece if is_file(piece) else " ".join(piece.split()) for piece in pieces]  # pasted no-break spaces
-    if unprintable := [piece for piece in pieces if not piece.isprintable()]:
-        raise ValueError(f"waveforms holds a control character, in {unprintable[0]!r:.60}")
-    return [piece if is_file(piece) else _plain_name(piece) for piece in pieces]
+    return [piece if isinstance(piece, Waveform) else _plain_item(piece) for piece in pieces]
 
 
-def anchored(items: list[str], folder: Path) -> list[str]:
-    """Make the paths among the items absolute, starting from this folder."""
-    return [str((folder / Path(item).expanduser()).absolute()) if is_file(item) else item for item in items]
+def _text(item: object) -> str:
+    if isinstance(item, np.ndarray) and item.ndim == 2:
+        raise ValueError("waveforms holds a bare matrix; write vocdm.MatrixWaveform(U)")
+    if isinstance(item, type):
+        raise ValueError(f"waveforms holds the class {item.__name__}; make a waveform of it, as in VOCDM(2, 6)")
+    return str(item)
+
+
+def _plain_item(text: str) -> str:
+    if not is_file(text):
+        return _plain_name(text)
+    if not all(letter.isprintable() or unicodedata.category(letter) == "Zs" for letter in text):
+        raise ValueError(f"waveforms holds a control character, in {text!r:.60}")
+    return text
 
 
 def _split(text: str) -> list[str]:
@@ -55,7 +83,7 @@ def _split(text: str) -> list[str]:
 
 
 def _plain_name(text: str) -> str:
-    name = "".join(text.lower().split())
+    name = "".join(text.lower().split())  # pasted no-break spaces too
     if name.startswith("rotated") and not name[7:].lstrip("(").startswith(("rotated", "auto")):
         inner = name[8:-1] if name[7:8] == "(" and name.endswith(")") else name[7:]
         return f"rotated({_plain_name(inner)})"
@@ -67,7 +95,12 @@ def _plain_name(text: str) -> str:
     raise unknown("waveform", text, forms)
 
 
-def build(item: str, K: int, channel: BEMChannel) -> Waveform:
+def build(item: str | Waveform, K: int, channel: Channel) -> Waveform:
+    if isinstance(item, Waveform):
+        check_waveform(item)
+        if item.K != K:
+            raise ValueError(f"waveform {item} has K = {item.K}, but the parameter K is {K}")
+        return item
     if is_file(item):
         try:
             return MatrixWaveform(_load_matrix(Path(item).expanduser(), K), Path(item).name)
@@ -94,7 +127,7 @@ def _load_matrix(path: Path, K: int) -> Array:
             matrix = np.load(path, mmap_mode="r", allow_pickle=False)
             found = {"U": matrix.shape}
         else:
-            found = {name: shape for name, shape, _ in scipy.io.whosmat(str(path))}
+            found = _matlab_shapes(path)
         fitting = [name for name, shape in found.items() if shape == (K, K)]
         chosen = "U" if "U" in found else fitting[0] if len(fitting) == 1 else None
         if chosen in fitting and path.suffix.lower() == ".mat":
@@ -107,3 +140,16 @@ def _load_matrix(path: Path, K: int) -> Array:
         held = ", ".join(f"{name} ({' × '.join(map(str, shape))})" for name, shape in found.items()) or "nothing"
         raise ValueError(f"K = {K} needs one {K} × {K} matrix (named U if there are several), and it holds {held:.200}")
     return matrix.toarray() if scipy.sparse.issparse(matrix) else np.array(matrix)
+
+
+def _matlab_shapes(path: Path) -> dict[str, tuple[int, ...]]:
+    """The shape of each variable, apart from strings, tables and other objects, on which whosmat fails."""
+    try:
+        listed = scipy.io.whosmat(str(path))
+    except TypeError:
+        listed = []
+        with path.open("rb") as file:
+            for _, variable in scipy.io.matlab.varmats_from_mat(file):
+                with suppress(TypeError):
+                    listed += scipy.io.whosmat(variable)
+    return {name: shape for name, shape, _ in listed if not name.startswith("__")}
