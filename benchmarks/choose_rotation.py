@@ -1,8 +1,8 @@
 """Find the rate c of Rotated's default phases c·k, for K = 12, QPSK and L = Q = 1.
 
 Every rate from 0.002 to 1.57 rad is scored on errors in up to three symbols, for each shape with |O| = ρ;
-adding π/2 only turns QPSK into itself. The best few then have all their patterns enumerated, which takes about a
-minute for each rate and shape. A rate that is rational in radians is never a rational multiple of π.
+adding π/2 only turns QPSK into itself. The best few then have all their patterns enumerated, which takes a few
+seconds for each rate and shape. A rate that is rational in radians is never a rational multiple of π.
 """
 
 import argparse
@@ -48,7 +48,7 @@ def main() -> None:
         spectrum = diversity_spectrum(waveform, CHANNEL, "qpsk")
         print(
             f"rate {rate:.3f}, {shape}: diversity {spectrum.order}, coding gain {spectrum.coding_gain:.4f}, "
-            f"asymptote at 40 dB {spectrum.asymptote(40)[0]:.3g}, singular values above {spectrum.gap[1]:.3f}, "
+            f"estimated asymptote at 40 dB {spectrum.asymptote(40, estimate=True)[0]:.3g}, "
             f"overall PAPR {overall_papr(waveform, 'qpsk'):.2f}",
             flush=True,
         )

@@ -7,4 +7,5 @@ from vocdm._checks import Array
 
 def all_digits(length: int, base: int) -> Array:
     """List every pattern, the last digit running fastest: (base ** length, length)."""
-    return np.ascontiguousarray(np.indices((base,) * length, np.uint8).reshape(length, base**length).T)
+    digits = np.indices((base,) * length, np.min_scalar_type(base - 1))
+    return np.ascontiguousarray(digits.reshape(length, base**length).T)

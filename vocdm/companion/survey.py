@@ -34,18 +34,21 @@ class Diversity:
 def survey(
     waveforms: Sequence[Waveform], channel: BEMChannel, alphabet: Constellation, budget: float, **running: Any
 ) -> dict[str, Diversity]:
-    """Enumerate the waveforms in order, each if it fits in what is left of the budget. The keys are their names."""
-    found, others = {}, []
-    for waveform in waveforms:
-        if (cost := enumeration_cost(waveform, channel, alphabet)) <= budget:
+    """Enumerate the waveforms in order, each if it fits in what is left of the budget. The keys are their names.
+
+    One that may have full diversity must also afford the longer walk that its asymptote takes.
+    """
+    found, full_rank = {}, int(channel.has_power.sum())
+    tasks = ((waveform, channel, alphabet) for waveform in waveforms)
+    with results_in_order(search_diversity, tasks, running.get("n_jobs", 1)) as results:
+        searches = list(results)
+    for waveform, search in zip(waveforms, searches, strict=True):
+        may_be_full = search.upper_bound == min(waveform.K, full_rank)
+        if (cost := enumeration_cost(waveform, channel, alphabet, prune=not may_be_full)) <= budget and cost < np.inf:
             budget -= cost
             spectrum = diversity_spectrum(waveform, channel, alphabet, **running)
             found[str(waveform)] = Diversity(waveform, spectrum.order, spectrum.witnesses, spectrum)
         else:
-            others.append(waveform)
-    tasks = ((waveform, channel, alphabet) for waveform in others)
-    with results_in_order(search_diversity, tasks, running.get("n_jobs", 1)) as searches:
-        for waveform, search in zip(others, searches, strict=True):
             found[str(waveform)] = Diversity(waveform, search.upper_bound, search.witnesses, None)
     return found
 

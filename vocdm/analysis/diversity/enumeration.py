@@ -3,28 +3,29 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass, field
+from itertools import chain, count
 from typing import Any
 
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm._jit import allow_interrupt, kernel, subroutine
-from vocdm.analysis.diversity.patterns import Symmetries, differences, find_symmetries, is_first_turn, orbit_leaders
-from vocdm.analysis.diversity.screen import Screen, choose_tail
-from vocdm.analysis.error_rates.pairwise import are_nonzero, error_eigenvalues, singular_values
+from vocdm.analysis.diversity.data_orders import DataOrders
+from vocdm.analysis.diversity.grams import Grams, unit_errors
+from vocdm.analysis.diversity.minors import SINGULAR_VALUE_FLOOR, choose_minor
+from vocdm.analysis.diversity.patterns import Differences, differences, find_symmetries, is_first_turn, orbit_leaders
+from vocdm.analysis.diversity.screen import HEAD_COST, Screen, choose_tail
+from vocdm.analysis.diversity.search import batches, light_patterns, ranks_of, trial_patterns
+from vocdm.analysis.error_rates.pairwise import are_nonzero, singular_values
 from vocdm.analysis.patterns import all_digits
 from vocdm.analysis.runs.parallel import progress_bar, results_in_order
 from vocdm.model.channel import BEMChannel
 from vocdm.model.constellations import Constellation
-from vocdm.model.effective import path_matrices
 from vocdm.model.waveforms import Waveform
 
 MAX_DOMINANT = 100_000
-
-
-def head_batches(screen: Screen, group: Symmetries) -> Iterator[tuple[Array, Array]]:
-    """Yield one head of each orbit, with the orbit's size, in tasks of about a tenth of a second."""
-    return orbit_leaders(group.acting_on(screen.head), min(2**26 // len(screen.tails), 2**15))
+WORK_A_TASK = 2**25  # patterns screened: about a quarter of a second
+PRUNE_ABOVE = 5e7  # about what pruning takes to set up, so that a smaller walk is not worth it
+SAMPLED_PATTERNS = 5e7
 
 
 @dataclass
@@ -34,6 +35,7 @@ class Tally:
     counts: Array
     union_terms: Array  # Σ (share of the data that admits e) × (bits turned) / Π λ
     least_products: Array  # of the non-zero eigenvalues
+    weak_term: float = 0.0  # the part of the union terms from full-rank patterns that no walk may pass over
     witnesses: dict[int, list[int]] = field(default_factory=dict)
     largest_zero: float = 0.0
     smallest_nonzero: float = math.inf
@@ -42,199 +44,219 @@ class Tally:
     def empty(cls, max_rank: int) -> "Tally":
         return cls(np.zeros(max_rank + 1, np.int64), np.zeros(max_rank + 1), np.full(max_rank + 1, np.inf))
 
-    def offer_witness(self, rank: int, digits: list[int]) -> None:
+    def offer_witnesses(self, rank: int, digits: Array) -> None:
         """Keep the lightest pattern of each rank, and of those the one that starts earliest."""
-        candidates = digits, self.witnesses.get(rank, digits)
-        self.witnesses[rank] = min(candidates, key=lambda d: (np.count_nonzero(d), sum(d), d[::-1]))
+        digits = np.vstack([digits, self.witnesses.get(rank, digits)])
+        best = np.lexsort((*digits.T, digits.sum(axis=1), np.count_nonzero(digits, axis=1)))[0]
+        self.witnesses[rank] = digits[best].tolist()
 
     def add(self, other: "Tally") -> None:
         self.counts += other.counts
         self.union_terms += other.union_terms
         self.least_products = np.minimum(self.least_products, other.least_products)
+        self.weak_term += other.weak_term
         self.largest_zero = max(self.largest_zero, other.largest_zero)
         self.smallest_nonzero = min(self.smallest_nonzero, other.smallest_nonzero)
         for rank, digits in other.witnesses.items():
-            self.offer_witness(rank, digits)
+            self.offer_witnesses(rank, np.array([digits]))
+
+
+class Plan:
+    """How to walk the error patterns of one waveform, channel and constellation.
+
+    The walk takes one pattern from each orbit of the symmetries at the ``outer`` positions, and completes it in
+    every way. With a ``minor``, it is pruned: only the heads that the minor leaves unclear meet their tails.
+    """
+
+    def __init__(self, waveform: Waveform, channel: BEMChannel, alphabet: Constellation, prune: bool = True) -> None:
+        self.label, self.errors = str(waveform), differences(alphabet)
+        self.units, self.root = unit_errors(waveform, channel)
+        (K, _, paths), values = self.units.shape, self.errors.values
+        self.max_rank = min(K, paths)
+        # At full rank, Π λ is at least this many times the Gram determinant, and exactly so if K ≥ ρ.
+        self.power = (singular_values(self.root)[-self.max_rank :] ** 2).prod()
+        self.singles = np.eye(K, dtype=self.errors.dtype)
+
+        group = find_symmetries(self.units, self.root, self.errors)
+        self.tail, work = choose_tail(group)
+        self.outer, self.each = np.setdiff1d(np.arange(K), self.tail), len(values) ** len(self.tail) + HEAD_COST
+        self.minor = None
+        if prune and work > PRUNE_ABOVE:
+            self.minor = choose_minor(self.units, values, group, self.min_determinant(self.singles), work)
+        if self.minor:
+            self.tail, self.outer, self.each, work = self.minor.tail, self.minor.outer, self.minor.each, self.minor.work
+        self.group = group.preserving(self.outer)
+        self.cost = (work + PRUNE_ABOVE * bool(self.minor)) * max(self.max_rank / 6, 0.5) ** 3
+
+    def matrices(self, digits: Array) -> Array:
+        return np.tensordot(self.errors.values[digits], self.units, 1)
+
+    def decompose(self, digits: Array) -> tuple[Array, Array, Array]:
+        """Return each pattern's singular values, which of them are non-zero, and its Π λ over those."""
+        C = self.matrices(digits)
+        values = singular_values(C)
+        is_white = np.array_equal(self.root, self.root[0, 0] * np.eye(len(self.root)))
+        whitened = abs(self.root[0, 0]) * values if is_white else singular_values(C @ self.root)
+        nonzero = are_nonzero(values)
+        return values, nonzero, np.where(nonzero, whitened**2, 1).prod(axis=1)
+
+    def min_determinant(self, digits: Array) -> float:
+        """Whatever may be as weak as the weakest of these patterns gets an SVD, so the coding gain is exact."""
+        _, nonzero, products = self.decompose(digits)
+        return 1.001 * float(products.min()) / self.power if nonzero.all() else 0.0
 
 
 class Enumeration:
-    """All the error patterns of one waveform, channel and constellation."""
+    """The walk that a plan describes."""
 
-    def __init__(self, waveform: Waveform, channel: BEMChannel, alphabet: Constellation) -> None:
-        self._label, self._K, self._root = str(waveform), waveform.K, channel.covariance_root
-        self._errors = errors = differences(alphabet)
-        self._max_rank = min(waveform.K, channel.rho)
-        basis = path_matrices(waveform, channel)
-        group = find_symmetries(basis, channel.covariance, errors)
-        tail, _ = choose_tail(group)
-        self._group = group.preserving(tail)
-
-        singles = error_eigenvalues(waveform, channel, errors.values[1] * np.eye(waveform.K))
+    def __init__(self, plan: Plan, min_determinant: float | None = None) -> None:
+        self._plan, self._errors, self._K = plan, plan.errors, len(plan.units)
         # Every data vector admits a one-symbol error at each position, so no G_d(s) passes this.
-        self._ceiling = int(np.count_nonzero(singles, axis=1).min())
-        # At full rank, Π λ is at least this many times the Gram determinant, and exactly so if K ≥ ρ.
-        self._power = np.linalg.eigvalsh(channel.covariance)[: self._max_rank].prod()
-        # Whatever may be as weak as the weakest one-symbol error gets an SVD, so the coding gain is exact.
-        weakest = singles[:, : self._max_rank].prod(axis=1).min() / self._power
-        tails = all_digits(len(tail), len(errors.values))
-        values = np.tile(errors.values, (waveform.K, 1))
-        self._screen = Screen(basis, values, tail, np.stack(self._weights(tails), axis=1), 1.001 * weakest)
+        self._ceiling = int(ranks_of(plan.matrices(plan.singles)).min())
+        self._min_determinant = min_determinant or plan.min_determinant(plan.singles)
+        if plan.minor and self._min_determinant:  # the weaker the pattern that is known, the more can be pruned
+            trials = trial_patterns(self._K, len(plan.root), plan.errors)
+            grams = Grams.of(map(plan.matrices, batches(trials, len(plan.root))))
+            weakest = trials[grams.shrinkage(1e-9)[0].argmax(), None]
+            self._min_determinant = min(self._min_determinant, plan.min_determinant(weakest))
+        weights = np.stack(plan.errors.weights(all_digits(len(plan.tail), len(plan.errors.values))), axis=1)
+        values = np.tile(plan.errors.values, (self._K, 1))
+        self._screen = Screen(plan.units, values, plan.tail, weights, self._min_determinant)
 
-    def _weights(self, digits: Array) -> tuple[Array, Array]:
-        shares = self._errors.shares[digits].prod(axis=1)
-        return shares, shares * self._errors.flips[digits].sum(axis=1)
+    def _leaders(self) -> Iterator[tuple[Array, Array]]:
+        plan = self._plan
+        return orbit_leaders(plan.group.acting_on(plan.outer), min(max(int(WORK_A_TASK // plan.each), 16), 2**15))
 
-    def examine(self, heads: Array, orbit_sizes: Array) -> tuple[Tally, Array, Array]:
-        """Tally these heads with every tail. Also return the dominant patterns among them, and their ranks."""
-        tally, sums = Tally.empty(self._max_rank), np.empty((len(heads), 2))
-        dominant, dominant_ranks = [np.empty((0, self._K), np.uint8)], [np.empty(0, np.int64)]
+    def examine(self, outers: Array, orbit_sizes: Array) -> tuple[Tally, Array, Array]:
+        """Tally every completion of these outers. Also return the dominant patterns among them, and their ranks."""
+        plan, heads, multiples = self._plan, outers, orbit_sizes
+        if plan.minor:
+            heads, outer = plan.minor.unclear_heads(outers, self._min_determinant)
+            multiples = orbit_sizes[outer]
+        tally, sums = Tally.empty(plan.max_rank), np.empty((len(heads), 2))
+        dominant, dominant_ranks = [plan.singles[:0]], [np.empty(0, np.int64)]
         for digits, head in self._screen.suspects(heads, sums):
-            ranks = self._decide(digits, orbit_sizes[head], tally)
-            keep = ranks <= min(self._ceiling, self._max_rank - 1)
+            ranks = self._decide(digits, multiples[head], tally)
+            keep = ranks <= min(self._ceiling, plan.max_rank - 1)
             dominant.append(digits[keep])
             dominant_ranks.append(ranks[keep])
-        errors = int(orbit_sizes.sum()) * len(self._screen.tails) - int(not heads[0].any())
-        tally.counts[-1] += errors - tally.counts.sum()
-        shares, flips = self._weights(heads)
-        tally.union_terms[-1] += orbit_sizes @ (flips * sums[:, 0] + shares * sums[:, 1]) / self._power
+        completions = len(self._errors.values) ** (self._K - len(plan.outer))
+        tally.counts[-1] += int(orbit_sizes.sum()) * completions - int(not outers[0].any()) - tally.counts.sum()
+        if not plan.minor:
+            tally.union_terms[-1] += self._screened_term(heads, multiples, sums)
         return tally, np.concatenate(dominant), np.concatenate(dominant_ranks)
 
     def _decide(self, digits: Array, multiples: Array, tally: Tally) -> Array:
-        C = self._screen.matrices(digits)
-        values = singular_values(C)
-        nonzero = are_nonzero(values)
-        ranks = nonzero.sum(axis=1)
-        whitened = singular_values(C @ self._root if len(self._root) <= self._K else self._root.T @ C)
-        products = np.where(nonzero, whitened**2, 1).prod(axis=1)
+        values, nonzero, products = self._plan.decompose(digits)
+        ranks, terms = nonzero.sum(axis=1), multiples * self._errors.weights(digits)[1] / products
         np.add.at(tally.counts, ranks, multiples)
-        np.add.at(tally.union_terms, ranks, multiples * self._weights(digits)[1] / products)
+        np.add.at(tally.union_terms, ranks, terms)
         np.minimum.at(tally.least_products, ranks, products)
+        tally.weak_term += terms[nonzero[:, -1] & (products < self._min_determinant * self._plan.power)].sum()
         tally.largest_zero = max(tally.largest_zero, values[~nonzero].max(initial=0))
         tally.smallest_nonzero = min(tally.smallest_nonzero, values[nonzero].min())
         for rank in np.unique(ranks).tolist():
-            of_rank = digits[ranks == rank]
-            lightest = np.lexsort((of_rank.sum(axis=1), np.count_nonzero(of_rank, axis=1)))[0]
-            for image in self._group.images(of_rank[lightest, None]):
-                tally.offer_witness(rank, image[0].tolist())
+            weights = np.where(ranks == rank, np.count_nonzero(digits, axis=1), self._K + 1)
+            if weights.min() <= np.count_nonzero(tally.witnesses.get(rank, np.ones(self._K))):
+                lightest = digits[weights == weights.min()][:256]
+                tally.offer_witnesses(rank, np.concatenate(list(self._plan.group.images(lightest))))
         return ranks
 
     def run(self, n_jobs: int | None, progress: bool) -> dict[str, Any]:
         """Return the results as plain data, which a checkpoint can hold."""
-        base, symbols = self._errors.admits.shape
-        tally, kept = Tally.empty(self._max_rank), _DominantPatterns(self._K)
-        data = _DataDiversity(self._K, symbols, self._ceiling)
-        self._screen.compile()
+        plan, errors = self._plan, self._errors
+        tally, kept = Tally.empty(plan.max_rank), _DominantPatterns(self._K, errors)
+        data = DataOrders(self._K, errors.admits, self._ceiling)
+        self._compile()
         with (
-            progress_bar(progress, f"Error patterns of {self._label}", "patterns", base**self._K - 1) as bar,
-            results_in_order(self.examine, head_batches(self._screen, self._group), n_jobs) as results,
+            progress_bar(progress, f"Error patterns of {plan.label}", "patterns", len(errors.values) ** self._K) as bar,
+            results_in_order(self.examine, self._leaders(), n_jobs) as results,
         ):
             for part, dominant, ranks in results:
                 tally.add(part)
-                for images in self._group.images(dominant) if len(dominant) else ():
-                    data.lower(images, ranks, self._errors.admits)
-                    first = is_first_turn(images, self._errors)
-                    kept.add(images[first], self._weights(images[first])[1], ranks[first])
-                data.update_highest()
+                for images in plan.group.images(dominant) if len(dominant) else ():
+                    kept.add(images, ranks)
+                    data.mark(images, ranks)
                 bar.update(int(part.counts.sum()))
-        if tally.counts[-1] and self._max_rank not in tally.witnesses:
-            tally.offer_witness(self._max_rank, self._full_rank_pattern())
+        if tally.counts[-1]:
+            tally.offer_witnesses(plan.max_rank, self._full_rank_patterns())
         digits, is_complete = kept.result()
+        floors = tally.smallest_nonzero, self._screen.singular_value_floor, SINGULAR_VALUE_FLOOR if plan.minor else 1e9
         return {
             "counts": tally.counts.tolist(),
             "union_terms": tally.union_terms.tolist(),
+            "is_pruned": plan.minor is not None,
+            "weak_term": float(tally.weak_term),
+            "min_determinant": self._min_determinant,
             "least_product": float(tally.least_products[np.flatnonzero(tally.counts)[0]]),
             "witnesses": sorted(tally.witnesses.items()),
-            "gap": [float(tally.largest_zero), min(float(tally.smallest_nonzero), self._screen.singular_value_floor)],
+            "gap": [float(tally.largest_zero), float(min(floors))],
             "data_counts": data.counts(),
             "dominant": digits.tobytes().hex(),
             "dominant_is_complete": is_complete,
         }
 
-    def _full_rank_pattern(self) -> list[int]:
-        """Find one of the patterns that the screen passed in silence."""
-        rng = np.random.default_rng(0)
-        while True:
-            digits = rng.integers(len(self._errors.values), size=(256, self._K))
-            is_full = are_nonzero(singular_values(self._screen.matrices(digits))).all(axis=1)
-            if is_full.any():
-                return digits[is_full.argmax()].tolist()
+    def sampled_term(self) -> float:
+        """Estimate the full-rank union term, less its weak part, from a seeded sample of an unpruned walk's heads.
+
+        A head is taken with a chance that follows its likely share of the sum, so the light ones are all taken.
+        """
+        plan, errors = self._plan, self._errors
+        heads, sizes = map(np.concatenate, zip(*self._leaders(), strict=True))
+        energies = np.abs(errors.values) ** 2
+        shares, energy = np.ones(len(heads)), np.full(len(heads), 2 * energies[1])
+        for digits in heads.T:
+            shares, energy = shares * errors.shares[digits], energy + energies[digits]
+        chances = sizes * shares * (energies[1] / energy) ** plan.max_rank
+        for _ in range(10):
+            chances = np.minimum(chances * (SAMPLED_PATTERNS / plan.each) / chances.sum(), 1)
+        taken = np.random.default_rng(0).random(len(heads)) < chances
+        heads, multiples = heads[taken], sizes[taken] / chances[taken]
+        total, sums = 0.0, np.empty((len(heads), 2))
+        for digits, head in self._screen.suspects(heads, sums):
+            products = plan.decompose(digits)[2]
+            terms = multiples[head] * errors.weights(digits)[1] / products
+            total += terms[products >= self._min_determinant * plan.power].sum()
+        return float(total + self._screened_term(heads, multiples, sums))
+
+    def _screened_term(self, heads: Array, multiples: Array, sums: Array) -> float:
+        shares, flips = self._errors.weights(heads)
+        return multiples @ (flips * sums[:, 0] + shares * sums[:, 1]) / self._plan.power
+
+    def _compile(self) -> None:
+        """Run the kernels once, so that workers find them cached."""
+        self._screen.compile()
+        if self._plan.minor:
+            self._plan.minor.unclear_heads(np.ones((1, len(self._plan.outer)), self._errors.dtype), 0.0)
+
+    def _full_rank_patterns(self) -> Array:
+        """Find some of the patterns that the screen passed in silence, light ones if there are any."""
+        plan, rng, paths = self._plan, np.random.default_rng(0), len(self._plan.root)
+        random = (rng.integers(len(self._errors.values), size=(256, self._K)) for _ in count())
+        tries = chain([plan.singles], batches(light_patterns(self._K, paths, self._errors), paths), random)
+        return next(full for digits in tries if len(full := digits[ranks_of(plan.matrices(digits)) == plan.max_rank]))
 
 
 class _DominantPatterns:
     """The patterns that matter most to the error rate: by rank, then by likelihood, up to a fixed number."""
 
-    def __init__(self, K: int) -> None:
-        self._digits, self._keys = [np.empty((0, K), np.uint8)], [np.empty((0, 2))]
+    def __init__(self, K: int, errors: Differences) -> None:
+        self._errors, self._digits, self._ranks = errors, [np.empty((0, K), errors.dtype)], [np.empty(0, np.int64)]
         self._held, self._is_complete = 0, True
 
-    def add(self, digits: Array, likelihoods: Array, ranks: Array) -> None:
-        self._digits.append(digits)
-        self._keys.append(np.stack([-likelihoods, ranks], axis=1))
-        self._held += len(digits)
+    def add(self, digits: Array, ranks: Array) -> None:
+        first = is_first_turn(digits, self._errors)
+        self._digits.append(digits[first])
+        self._ranks.append(ranks[first])
+        self._held += len(self._ranks[-1])
         if self._held > 8 * MAX_DOMINANT:
             self.result()
 
     def result(self) -> tuple[Array, bool]:
-        digits, distinct = np.unique(np.concatenate(self._digits), axis=0, return_index=True)
-        keys = np.concatenate(self._keys)[distinct]
-        best = np.lexsort(keys.T)[:MAX_DOMINANT]
-        self._digits, self._keys, self._held = [digits[best]], [keys[best]], len(best)
+        digits, base = np.concatenate(self._digits), len(self._errors.values)
+        distinct = np.unique(digits @ base ** np.arange(digits.shape[1])[::-1], return_index=True)[1]
+        digits, ranks = digits[distinct], np.concatenate(self._ranks)[distinct]
+        best = np.lexsort((-self._errors.weights(digits)[1], ranks))[:MAX_DOMINANT]
+        self._digits, self._ranks, self._held = [digits[best]], [ranks[best]], len(best)
         self._is_complete &= len(best) == len(digits)
         return self._digits[0], self._is_complete
-
-
-class _DataDiversity:
-    """G_d(s) for every data vector, a byte each, lowered as patterns arrive."""
-
-    def __init__(self, K: int, symbols: int, ceiling: int) -> None:
-        self._orders = np.full(symbols**K, ceiling, np.uint8)
-        self._offsets = np.zeros((2, symbols ** ((K + 1) // 2)), np.uint32)
-        self._highest, self._has_changed = ceiling, False
-
-    def lower(self, digits: Array, ranks: Array, admits: Array) -> None:
-        useful = ranks < self._highest
-        if useful.any():
-            _lower_orders(np.ascontiguousarray(digits[useful]), ranks[useful], admits, self._offsets, self._orders)
-            self._has_changed = True
-
-    def update_highest(self) -> None:
-        if self._has_changed:
-            self._highest, self._has_changed = int(self._orders.max()), False
-
-    def counts(self) -> list[int]:
-        return [int(np.count_nonzero(self._orders == order)) for order in range(self._highest + 1)]
-
-
-@subroutine
-def _admitting(digits: Array, admits: Array, offsets: Array) -> int:
-    """List, as numbers in base |S|, the runs of symbols that admit these digits. Return how many there are."""
-    symbols, count = admits.shape[1], 1
-    offsets[0] = 0
-    for digit in digits:
-        choices = 0
-        for label in range(symbols):
-            choices += admits[digit, label]
-        end = count * choices
-        for i in range(count - 1, -1, -1):  # backwards, so that the list can grow in place
-            prefix = offsets[i] * symbols
-            for label in range(symbols - 1, -1, -1):
-                if admits[digit, label]:
-                    end -= 1
-                    offsets[end] = prefix + label
-        count *= choices
-    return count
-
-
-@kernel
-def _lower_orders(digits: Array, ranks: Array, admits: Array, offsets: Array, orders: Array) -> None:
-    split = digits.shape[1] // 2
-    for pattern in range(len(digits)):
-        fronts = _admitting(digits[pattern, :split], admits, offsets[0])
-        backs = _admitting(digits[pattern, split:], admits, offsets[1])
-        rank = np.uint8(ranks[pattern])
-        for front in range(fronts):
-            row = orders[offsets[0, front] * offsets.shape[1] :]
-            for back in range(backs):
-                row[offsets[1, back]] = min(row[offsets[1, back]], rank)
-        if pattern % 64 == 0:
-            allow_interrupt()

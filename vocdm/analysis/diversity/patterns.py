@@ -1,16 +1,22 @@
 """Error patterns as digits, one a symbol, and the symmetries that leave their ranks unchanged."""
 
 from collections.abc import Iterator
-from functools import cache
+from functools import lru_cache
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from vocdm._checks import Array
 from vocdm._jit import allow_interrupt, kernel
+from vocdm.analysis.patterns import all_digits
+from vocdm.model.channel import white_gaussian
 from vocdm.model.constellations import Constellation
+from vocdm.model.waveforms import shapes
 
 _UNITS = np.array([1, 1j, -1, -1j])
+_SAME = 1e-12  # differences that are closer than this are one
 
 
 class Differences(NamedTuple):
@@ -20,21 +26,48 @@ class Differences(NamedTuple):
     admits: Array  # (digit, label): whether that sent symbol can suffer that error
     shares: Array  # the share of symbols that can
     flips: Array  # the mean number of bits that it turns
-    turned: dict[int, Array]  # the digits of jᵃ·values, for each jᵃ that maps the constellation to itself
+    turned: dict[int, Array]  # the digits of jᵃ·values, for each jᵃ that keeps the shares and flips, as ±1 always do
+    mirrored: Array | None  # the digits of the conjugates, if they keep them too
+
+    @property
+    def dtype(self) -> np.dtype:
+        return self.turned[0].dtype
+
+    def weights(self, digits: Array) -> tuple[Array, Array]:
+        """Return the share of data vectors that admit each pattern, and that share times the bits turned."""
+        shares = self.shares[digits].prod(axis=1)
+        return shares, shares * self.flips[digits].sum(axis=1)
 
 
-@cache
+def _tree(values: Array) -> KDTree:
+    return KDTree(values[:, None].view(float))
+
+
+@lru_cache(maxsize=16)
 def differences(alphabet: Constellation) -> Differences:
-    points, labels = alphabet.points, np.arange(len(alphabet.points))
-    pairs = points[:, None] - points
-    values = pairs.ravel()[np.unique(pairs.round(9), return_index=True)[1]]
-    values = values[np.argsort(np.abs(values).round(9), kind="stable")]
-    matches = np.abs(pairs - values[:, None, None]) < 1e-9
-    admits = matches.any(axis=2)
-    flips = (matches * np.bitwise_count(labels[:, None] ^ labels)).sum(axis=(1, 2)) / admits.sum(axis=1)
-    powers = (0, 2) if alphabet.is_real else range(4)
-    turned = {a: np.abs(_UNITS[a] * values[:, None] - values).argmin(axis=1).astype(np.uint8) for a in powers}
-    return Differences(values, admits, admits.mean(axis=1), flips, turned)
+    points = alphabet.points
+    sent, other = np.indices((len(points),) * 2).reshape(2, -1)
+    pairs = points[sent] - points[other]
+    # Rounding merges nearly all that are equal; the tree merges those that it put on either side of a step.
+    _, first, digits = np.unique(pairs.round(13), return_index=True, return_inverse=True)
+    tree = _tree(pairs[first])
+    earliest = np.array([first[near].min() for near in tree.query_ball_point(tree.data, _SAME)])
+    first, digits = np.unique(earliest[digits], return_inverse=True)
+    order = np.lexsort([part(pairs[first]).round(9) for part in (np.imag, np.real, np.abs)])
+    values, digits = pairs[first[order]], np.argsort(order)[digits]
+    admits = np.zeros((len(values), len(points)), bool)
+    admits[digits, sent] = True
+    shares = admits.mean(axis=1)
+    flips = np.bincount(digits, np.bitwise_count(sent ^ other)) / admits.sum(axis=1)
+    tree = _tree(values)
+
+    def digits_of(images: Array) -> Array | None:
+        misses, found = tree.query(images[:, None].view(float))
+        is_kept = misses.max() <= _SAME and (shares[found] == shares).all() and (flips[found] == flips).all()
+        return found.astype(np.min_scalar_type(len(values) - 1)) if is_kept else None
+
+    turned = {a: found for a in range(4) if (found := digits_of(_UNITS[a] * values)) is not None}
+    return Differences(values, admits, shares, flips, turned, digits_of(values.conj()))
 
 
 def pattern_count(K: int, alphabet: Constellation) -> int:
@@ -47,6 +80,13 @@ def is_first_turn(digits: Array, errors: Differences) -> Array:
     return (leading > 0) & (leading == np.min(list(errors.turned.values()), axis=0)[leading])
 
 
+def first_turn(digits: Array, errors: Differences) -> Array:
+    """Turn each pattern into the one that :func:`is_first_turn` marks."""
+    turns = np.array(list(errors.turned.values()))
+    leading = digits[np.arange(len(digits)), (digits != 0).argmax(axis=1)]
+    return turns[turns.argmin(axis=0)[leading, None], digits]
+
+
 class Symmetries(NamedTuple):
     """A group of maps: under map g, position k of a pattern gets ``relabel[g, k, digits[sources[g, k]]]``."""
 
@@ -55,7 +95,7 @@ class Symmetries(NamedTuple):
 
     @classmethod
     def identity(cls, K: int, base: int) -> "Symmetries":
-        return cls(np.arange(K)[None], np.tile(np.arange(base, dtype=np.uint8), (1, K, 1)))
+        return cls(np.arange(K)[None], np.tile(all_digits(1, base)[:, 0], (1, K, 1)))
 
     def images(self, digits: Array) -> Iterator[Array]:
         for sources, relabel in zip(self.sources, self.relabel, strict=True):
@@ -75,36 +115,54 @@ class Symmetries(NamedTuple):
         )
         return Symmetries(np.ascontiguousarray(sources[distinct]), np.ascontiguousarray(relabel[distinct]))
 
+    def work(self, positions: Array, each: float) -> float:
+        """The cost, in patterns screened, of finding the orbits at these positions and spending ``each`` on each."""
+        return float(self.relabel.shape[2]) ** len(positions) * (3 + each / len(self.acting_on(positions).sources))
 
-def find_symmetries(basis: Array, covariance: Array, errors: Differences) -> Symmetries:
-    """Keep those maps e[k] → j^(a + bk) e[k − t] that commute, up to a phase, with each coefficient's H_eff.
 
-    Such a map changes C only by a unitary on the left and by those phases on the right, so it keeps the singular
-    values; it keeps the PEP too if the phases leave the covariance alone. Being tested on the matrices, this
-    needs no knowledge of the waveform.
+def find_symmetries(units: Array, root: Array, errors: Differences) -> Symmetries:
+    """Find the maps that keep the singular values of C and of C·root, and so each pattern's rank and PEP.
+
+    With the symbols on an M × N grid, a map may shift and reverse each axis, turn the symbols by a power of j that
+    grows evenly along each, and conjugate them. The grid with the most such maps wins. A map is tried on random
+    vectors: the characteristic polynomials are polynomials in e, so if they agree there, they agree everywhere.
+    This needs no knowledge of the waveform.
     """
-    K = basis.shape[-1]
-    k, sources, relabel = np.arange(K), [], []
-    for shift in range(K):
-        for b in (b for b in errors.turned if b * K % 4 == 0):
-            T = _UNITS[b * k % 4, None] * np.roll(np.eye(K), shift, axis=0)
-            moved = T.conj().T @ basis @ T
-            phases = (basis.conj() * moved).sum(axis=(1, 2)) / K
-            misfit = np.abs(moved - phases[:, None, None] * basis).max()
-            drift = np.abs(covariance * (np.outer(phases, phases.conj()) - 1)).max() / np.abs(covariance).max()
-            if max(misfit, drift) < 1e-12 or shift == b == 0:
-                for a in errors.turned:
-                    sources.append((k - shift) % K)
-                    relabel.append([errors.turned[power] for power in ((a + b * k) % 4).tolist()])
-    return Symmetries(np.array(sources), np.array(relabel))
+    K, turns = len(units), np.array([errors.turned.get(power, errors.turned[0]) for power in range(4)])
+    probes = white_gaussian((3, K), np.random.default_rng(0))
+    probes = probes if errors.values.imag.any() else probes.real
+    mirrors = [False, True] if errors.mirrored is not None and errors.values.imag.any() else [False]
+
+    def agree(these: Array, those: Array, matrices: Array) -> Array:
+        ours, theirs = (np.linalg.svd(np.tensordot(e, matrices, 1), compute_uv=False) for e in (these, those))
+        return np.abs(ours - theirs).max(axis=1) < 1e-13 * theirs.max()
+
+    def on_grid(M: int, N: int) -> Symmetries:
+        n, m = np.divmod(np.arange(K), M)
+        moves = {
+            tuple((a * m + s) % M + M * ((b * n + t) % N))
+            for a, b, s, t in product((1, -1), (1, -1), range(M), range(N))
+        }
+        ramps = {tuple((a * m + b * n) % 4) for a, b in product(errors.turned, repeat=2) if a * M % 4 == b * N % 4 == 0}
+        sources, powers, is_mirrored = map(np.array, zip(*product(sorted(moves), sorted(ramps), mirrors), strict=True))
+        for probe, matrices in product(probes, (units, units @ root)):
+            images = _UNITS[powers] * np.where(is_mirrored[:, None], probe.conj()[sources], probe[sources])
+            keep = agree(images, probe[None], matrices)
+            sources, powers, is_mirrored = sources[keep], powers[keep], is_mirrored[keep]
+        relabel = np.concatenate([turns[(powers + a) % 4] for a in errors.turned])
+        if (is_mirrored := np.tile(is_mirrored, len(errors.turned))).any():
+            relabel[is_mirrored] = relabel[is_mirrored][..., errors.mirrored]
+        return Symmetries(np.tile(sources, (len(errors.turned), 1)), relabel)
+
+    return max((on_grid(M, N) for M, N in shapes(K) if M > 1 or K == 1), key=lambda group: len(group.sources))
 
 
 def orbit_leaders(group: Symmetries, batch: int) -> Iterator[tuple[Array, Array]]:
     """Yield, in batches, the first pattern of each orbit and the orbit's size."""
     length, base = group.relabel.shape[1:]
-    position, left = np.zeros(length, np.uint8), base**length
+    position, left = np.zeros(length, group.relabel.dtype), base**length
     while left:
-        leaders, sizes = np.empty((batch, length), np.uint8), np.empty(batch, np.int64)
+        leaders, sizes = np.empty((batch, length), position.dtype), np.empty(batch, np.int64)
         found, left = _next_leaders(group.sources, group.relabel, position, left, leaders, sizes)
         if found:
             yield leaders[:found], sizes[:found]

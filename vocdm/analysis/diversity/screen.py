@@ -17,23 +17,21 @@ from vocdm._lanes import ROUNDOFF, WIDTH, bits, empty_lanes, load, splat, store,
 from vocdm.analysis.diversity.patterns import Symmetries
 from vocdm.analysis.patterns import all_digits
 
-_MAX_TAILS = 20_000
+MAX_TAILS = 20_000
+HEAD_COST = 80  # what it takes to set a head up, counted in patterns screened
+_HEADS_AT_ONCE = 256
 _SUSPECTS_AT_ONCE = 2**14
 
 
 def choose_tail(group: Symmetries) -> tuple[Array, float]:
     """Return the tail positions that leave the least work, and that work, counted in patterns screened."""
     K, base = group.relabel.shape[1:]
-    longest = max(
-        length for length in range(1, K + 1) if length == 1 or (base**length <= _MAX_TAILS and length < K - 1)
-    )
+    longest = max(length for length in range(1, K + 1) if length == 1 or (base**length <= MAX_TAILS and length < K - 1))
     # Evenly spaced positions survive some of the cyclic shifts.
     options = [np.arange(longest), *(np.arange(0, K, K // size) for size in range(1, longest + 1) if K % size == 0)]
 
     def work(tail: Array) -> float:
-        heads = float(base) ** (K - len(tail))
-        leaders = heads / len(group.acting_on(np.setdiff1d(np.arange(K), tail)).sources)
-        return 10 * heads + leaders * (base ** len(tail) + 1000)
+        return group.work(np.setdiff1d(np.arange(K), tail), base ** len(tail) + HEAD_COST)
 
     best = min(options, key=work)
     return best, work(best)
@@ -48,18 +46,18 @@ def _packed(hermitian: Array) -> Array:
 class Screen:
     """The tables for one waveform and channel, where position k of a pattern takes one of ``values[k]``.
 
-    Patterns whose determinant may lie below ``min_determinant`` are suspects too. Over the others, the screen
-    adds up each column of ``tail_weights`` divided by a lower bound on the determinant.
+    ``units`` holds the C of a unit error at each position. Patterns whose determinant may lie below
+    ``min_determinant`` are suspects too. Over the others, the screen adds up each column of ``tail_weights``
+    divided by a lower bound on the determinant.
     """
 
     def __init__(
-        self, basis: Array, values: Array, tail: Array, tail_weights: Array | None = None, min_determinant: float = 0.0
+        self, units: Array, values: Array, tail: Array, tail_weights: Array | None = None, min_determinant: float = 0.0
     ) -> None:
-        rho, K, _ = basis.shape
+        K, _, rho = units.shape
         self.values, self.tail, self.head = values, tail, np.setdiff1d(np.arange(K), tail)
         self.tails = all_digits(len(tail), values.shape[1])
-        # The C of a unit error at each position, transposed if that makes its Gram matrix smaller.
-        self._units = np.ascontiguousarray(basis.transpose(2, 1, 0) if rho <= K else basis.transpose(2, 0, 1))
+        units = units if rho <= K else units.swapaxes(1, 2)  # whichever makes the Gram matrix smaller
         self._size = min(K, rho)
 
         largest_trace = rho * (np.abs(values).max(axis=1) ** 2).sum()
@@ -67,60 +65,50 @@ class Screen:
         rounding = ROUNDOFF * largest_trace * (assembly + 3 * self._size + 6)
         self.singular_value_floor = float(np.sqrt(3 * rounding))
 
+        axes = np.stack([units, 1j * units], axis=1)
+        products = np.einsum("hari,tbrj->hatbij", axes.conj(), axes)
+        # What each product of two coordinates, real or imaginary parts of the pattern, adds to the Gram matrix.
+        form = _packed(products + products.conj().swapaxes(-1, -2))
+        self._form = (form[:, 0, :, 0] + form[:, 0, :, 1]) / 2
+        self._cross = form[self.head][:, :, tail].reshape(2 * len(self.head), 2 * len(tail) * self._size**2)
         tail_values = values[tail, self.tails]
-        self._tables = (
-            np.ascontiguousarray(tail_values).view(float).astype(np.float32),
-            (self._grams(tail, tail_values) - 4 * rounding * np.eye(self._size).ravel()).astype(np.float32),
-            (np.zeros((len(self.tails), 2)) if tail_weights is None else tail_weights).astype(np.float32),
-        )
+        grams = self._grams(tail, tail_values.T).T - 4 * rounding * np.eye(self._size).ravel()
+        weights = np.zeros((len(self.tails), 2)) if tail_weights is None else tail_weights
+        coordinates = np.ascontiguousarray(tail_values).view(float)
+        self._tables = tuple(np.ascontiguousarray(table, np.float32) for table in (coordinates, grams, weights))
         self._min_determinant = min(min_determinant, 1e30)
-        axes = np.stack([self._units, 1j * self._units], axis=1)
-        products = np.einsum("hari,tbrj->hatbij", axes[self.head].conj(), axes[tail])
-        cross = _packed(products + products.conj().swapaxes(-1, -2))
-        self._cross = cross.reshape(2 * len(self.head), 2 * len(tail) * self._size**2)
-
-    def matrices(self, digits: Array) -> Array:
-        """Return each whole pattern's C: (n, K, ρ), transposed where K < ρ."""
-        return np.tensordot(self.values[np.arange(len(self.values)), digits], self._units, 1)
 
     def _grams(self, positions: Array, errors: Array) -> Array:
-        C = np.tensordot(errors, self._units[positions], 1)
-        return _packed(C.conj().swapaxes(1, 2) @ C)
+        """Map errors (positions, n) to packed Gram matrices (entries, n)."""
+        x, y = np.ascontiguousarray(errors.real), np.ascontiguousarray(errors.imag)
+        pairs = x[:, None] * (x + y) + y[:, None] * (y - x)  # the real plus the imaginary part of each ē·e′
+        return np.tensordot(self._form[np.ix_(positions, positions)], pairs, ((0, 1), (0, 1)))
 
     def suspects(self, heads: Array, sums: Array) -> Iterator[tuple[Array, Array]]:
         """Yield batches of patterns that may be rank deficient, with their heads' indices, and fill ``sums``."""
-        errors = np.ascontiguousarray(self.values[self.head, heads])
-        entries, totals = self._size**2, empty_lanes(2)
-        lanes, work = empty_lanes(entries + self._cross.shape[1]), empty_lanes(2 * entries)
-        found = np.empty((WIDTH * len(self.tails) + _SUSPECTS_AT_ONCE, 2), np.int64)
+        entries, groups, base = self._size**2, _HEADS_AT_ONCE // WIDTH, self.values.shape[1]
+        lanes, totals = empty_lanes(groups, entries + self._cross.shape[1]), empty_lanes(groups, 2)
+        work, found = empty_lanes(2 * entries), np.empty((WIDTH * len(self.tails) + _SUSPECTS_AT_ONCE, 2), np.int64)
         screen, count = _screen_of_size(self._size), 0
-        for start in range(0, len(heads), WIDTH):
-            if start % (16 * WIDTH) == 0:
-                some = errors[start : start + 16 * WIDTH]
-                terms = np.concatenate([self._grams(self.head, some), some.view(float) @ self._cross], axis=1)
-            used = min(WIDTH, len(heads) - start)
-            lanes[:, :used] = terms[start % (16 * WIDTH) :][:used].T
-            count = screen(
-                lanes,
-                start,
-                used,
-                *self._tables,
-                self.values.shape[1],
-                self._min_determinant,
-                work,
-                totals,
-                found,
-                count,
-            )
-            sums[start : start + used] = totals[:, :used].T
-            if count >= _SUSPECTS_AT_ONCE or start + used == len(heads):
-                yield from self._whole_patterns(heads, found[:count])
-                count = 0
+        for start in range(0, len(heads), _HEADS_AT_ONCE):
+            some, group = heads[start : start + _HEADS_AT_ONCE], 0
+            errors = np.zeros((-(-len(some) // WIDTH) * WIDTH, len(self.head)), complex)
+            errors[: len(some)], filled = self.values[self.head, some], len(errors) // WIDTH
+            lanes[:filled, :entries] = self._grams(self.head, errors.T).reshape(-1, filled, WIDTH).swapaxes(0, 1)
+            lanes[:filled, entries:] = (self._cross.T @ errors.view(float).T).reshape(-1, filled, WIDTH).swapaxes(0, 1)
+            while group < filled:
+                tables = *self._tables, base, self._min_determinant
+                group, count = screen(lanes, group, start, len(some), *tables, work, totals, found, count)
+                if count >= _SUSPECTS_AT_ONCE:
+                    yield from self._whole_patterns(heads, found[:count])
+                    count = 0
+            sums[start : start + len(some)] = totals.swapaxes(1, 2).reshape(-1, 2)[: len(some)]
+        yield from self._whole_patterns(heads, found[:count])
 
     def _whole_patterns(self, heads: Array, found: Array) -> Iterator[tuple[Array, Array]]:
         for start in range(0, len(found), _SUSPECTS_AT_ONCE):
             head, tail = found[start : start + _SUSPECTS_AT_ONCE].T
-            digits = np.empty((len(head), len(self.values)), np.uint8)
+            digits = np.empty((len(head), len(self.values)), self.tails.dtype)
             digits[:, self.head], digits[:, self.tail] = heads[head], self.tails[tail]
             is_error = self.values[np.arange(len(self.values)), digits].any(axis=1)
             if is_error.any():
@@ -138,9 +126,10 @@ def _screen_of_size(n: int) -> Any:
 
     @kernel
     def screen(
-        lanes: Array,
+        all_lanes: Array,
+        group: int,
         first_head: int,
-        used: int,
+        heads: int,
         coordinates: Array,
         grams: Array,
         weights: Array,
@@ -150,51 +139,60 @@ def _screen_of_size(n: int) -> Any:
         totals: Array,
         found: Array,
         count: int,
-    ) -> int:
-        last, wanted = coordinates.shape[1] - 2, (1 << used) - 1
-        first_total = second_total = splat(0.0)
-        for run in range(0, len(grams), base):  # tails that differ in their last position alone
-            for entry in range(entries):
-                store(work, entries + entry, load(lanes, entry))
-            for axis in range(last):
-                x = splat(coordinates[run, axis])
+    ) -> tuple[int, int]:
+        """Go through the groups of heads until ``found`` is nearly full. Return the next group, and the count."""
+        last = coordinates.shape[1] - 2
+        while group * WIDTH < heads and count < _SUSPECTS_AT_ONCE:
+            lanes, used = all_lanes[group], min(WIDTH, heads - group * WIDTH)
+            wanted = (1 << used) - 1
+            first_total = second_total = splat(0.0)
+            for run in range(0, len(grams), base):  # tails that differ in their last position alone
                 for entry in range(entries):
-                    shared = load(work, entries + entry) + x * load(lanes, (axis + 1) * entries + entry)
-                    store(work, entries + entry, shared)
-            for tail in range(run, run + base):
-                x, y = splat(coordinates[tail, last]), splat(coordinates[tail, last + 1])
-                for entry in range(entries):
-                    value = load(work, entries + entry) + grams[tail, entry]
-                    value += x * load(lanes, (last + 1) * entries + entry)
-                    store(work, entry, value + y * load(lanes, (last + 2) * entries + entry))
+                    store(work, entries + entry, load(lanes, entry))
+                for axis in range(last):
+                    x = splat(coordinates[run, axis])
+                    for entry in range(entries):
+                        shared = load(work, entries + entry) + x * load(lanes, (axis + 1) * entries + entry)
+                        store(work, entries + entry, shared)
+                for tail in range(run, run + base):
+                    x, y = splat(coordinates[tail, last]), splat(coordinates[tail, last + 1])
+                    for entry in range(entries):
+                        value = load(work, entries + entry) + grams[tail, entry]
+                        value += x * load(lanes, (last + 1) * entries + entry)
+                        store(work, entry, value + y * load(lanes, (last + 2) * entries + entry))
 
-                determinant = splat(1.0)
-                is_clear = determinant > 0
-                for k in range(n):
-                    pivot = load(work, k * n + k)
-                    is_clear, determinant, inverse = is_clear & (pivot > 0), determinant * pivot, 1.0 / pivot
-                    for i in range(n):
-                        if i > k:
-                            ar, ai = load(work, i * n + k), load(work, k * n + i)
-                            fr, fi = ar * inverse, ai * inverse
-                            store(work, i * n + i, load(work, i * n + i) - fr * ar - fi * ai)
-                            for j in range(n):
-                                if k < j < i:
-                                    br, bi = load(work, j * n + k), load(work, k * n + j)
-                                    store(work, i * n + j, load(work, i * n + j) - fr * br - fi * bi)
-                                    store(work, j * n + i, load(work, j * n + i) - fi * br + fr * bi)
-                is_clear &= determinant > min_determinant
+                    determinant = splat(1.0)
+                    is_clear = determinant > 0
+                    for k in range(n):
+                        pivot = load(work, k * n + k)
+                        is_clear, determinant, inverse = is_clear & (pivot > 0), determinant * pivot, 1.0 / pivot
+                        for i in range(n):
+                            if i > k:
+                                ar, ai = load(work, i * n + k), load(work, k * n + i)
+                                fr, fi = ar * inverse, ai * inverse
+                                store(work, i * n + i, load(work, i * n + i) - fr * ar - fi * ai)
+                                for j in range(n):
+                                    if k < j < i:
+                                        br, bi = load(work, j * n + k), load(work, k * n + j)
+                                        store(work, i * n + j, load(work, i * n + j) - fr * br - fi * bi)
+                                        store(work, j * n + i, load(work, j * n + i) - fi * br + fr * bi)
+                    is_clear &= determinant > min_determinant
 
-                share = where(is_clear, 1.0 / determinant, 0.0)
-                first_total += share * weights[tail, 0]
-                second_total += share * weights[tail, 1]
-                suspects = ~bits(is_clear) & wanted
-                if suspects:
-                    for lane in range(used):
-                        if (suspects >> lane) & 1:
-                            found[count, 0], found[count, 1], count = first_head + lane, tail, count + 1
-        store(totals, 0, first_total)
-        store(totals, 1, second_total)
-        return count
+                    share = where(is_clear, 1.0 / determinant, 0.0)
+                    first_total += share * weights[tail, 0]
+                    second_total += share * weights[tail, 1]
+                    suspects = ~bits(is_clear) & wanted
+                    if suspects:
+                        for lane in range(used):
+                            if (suspects >> lane) & 1:
+                                found[count, 0], found[count, 1], count = (
+                                    first_head + group * WIDTH + lane,
+                                    tail,
+                                    count + 1,
+                                )
+            store(totals, (group, 0), first_total)
+            store(totals, (group, 1), second_total)
+            group += 1
+        return group, count
 
     return screen

@@ -7,15 +7,17 @@ from itertools import combinations, islice
 import numpy as np
 
 from vocdm._checks import Array
+from vocdm.analysis.diversity.grams import Grams
 from vocdm.analysis.diversity.patterns import Differences, differences, is_first_turn
-from vocdm.analysis.error_rates.pairwise import error_rank
+from vocdm.analysis.error_rates.pairwise import are_nonzero, error_matrix, singular_values
 from vocdm.analysis.patterns import all_digits
 from vocdm.model import constellations
-from vocdm.model.channel import BEMChannel
+from vocdm.model.channel import BEMChannel, require_bem
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform, check_link
 
 _ENTRIES_A_FAMILY = 2_500_000  # of C; enough for all nearest-neighbour errors in four of twelve QPSK symbols
+_MOST_CHOICES = 64, 16  # the smallest differences that a light error takes, in up to two symbols and in more
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,18 +46,35 @@ def search_diversity(
     3
     """
     check_link(waveform, channel)
-    alphabet = constellations.constellation(constellation)
-    errors, K = differences(alphabet), waveform.K
-    digits = np.concatenate([light_patterns(K, channel.rho, errors), *_periodic(K, channel.rho, errors)])
-    batches = np.array_split(digits, min(len(digits), digits.size * channel.rho // 2**18 + 1))
-    ranks = np.concatenate([error_rank(waveform, channel, errors.values[batch]) for batch in batches])
+    channel, alphabet = require_bem(channel, "search_diversity"), constellations.constellation(constellation)
+    errors, K, paths = differences(alphabet), waveform.K, int(channel.has_power.sum())
+    digits = trial_patterns(K, paths, errors)
+    matrices = (error_matrix(waveform, channel, errors.values[batch]) for batch in batches(digits, paths))
+    ranks = np.concatenate([ranks_of(C[..., channel.has_power]) for C in matrices])
 
     weights = np.count_nonzero(digits, axis=1)
     lightest_first = np.argsort(weights, kind="stable")
     met, first = np.unique(ranks[lightest_first], return_index=True)
     witnesses = dict(zip(met.tolist(), errors.values[digits[lightest_first[first]]], strict=True))
-    dominant = digits[ranks <= min(ranks[weights == 1].min(), min(K, channel.rho) - 1)]
+    dominant = digits[ranks <= min(ranks[weights == 1].min(), min(K, paths) - 1)]
     return DiversityUpperBound(min(witnesses), witnesses, len(digits), dominant, waveform, channel, alphabet)
+
+
+def ranks_of(C: Array) -> Array:
+    """Leave to the SVD only the matrices that are not plainly of full rank."""
+    grams, ranks = Grams.of([C]), np.full(len(C), min(C.shape[1:]))
+    is_unclear = ~(grams.pivots(-1e-8 * grams.diagonal.sum(axis=0)) > 0).all(axis=0)
+    ranks[is_unclear] = are_nonzero(singular_values(C[is_unclear])).sum(axis=1)
+    return ranks
+
+
+def batches(digits: Array, rho: int) -> list[Array]:
+    """Split patterns so that the C of each batch stay in the processor's cache."""
+    return np.array_split(digits, max(min(len(digits), digits.size * rho // 2**16), 1))
+
+
+def trial_patterns(K: int, rho: int, errors: Differences) -> Array:
+    return np.concatenate([light_patterns(K, rho, errors), *_periodic(K, rho, errors)])
 
 
 def _digits_within(errors: Differences, reach: float) -> int:
@@ -71,11 +90,11 @@ def light_patterns(K: int, rho: int, errors: Differences) -> Array:
     """List small errors in up to four symbols; in a long block, those nearest its start."""
     patterns = []
     for weight in range(1, min(K, 4) + 1):
-        choices = _digits_within(errors, 2 if weight <= 2 else 1) - 1
-        values = all_digits(weight, choices) + 1
+        choices = min(_digits_within(errors, 2 if weight <= 2 else 1) - 1, _MOST_CHOICES[weight > 2])
+        values = all_digits(weight, choices).astype(errors.dtype) + 1
         values = values[is_first_turn(values, errors)]
         supports = np.array(list(islice(combinations(range(K), weight), max(_budget(K, rho) // len(values), 1))))
-        digits = np.zeros((len(supports), len(values), K), np.uint8)
+        digits = np.zeros((len(supports), len(values), K), errors.dtype)
         np.put_along_axis(digits, supports[:, None, :], values[None], axis=2)
         patterns.append(digits.reshape(-1, K))
     return np.concatenate(patterns)
@@ -87,7 +106,7 @@ def _periodic(K: int, rho: int, errors: Differences) -> Iterator[Array]:
     for period in (period for period in range(1, K) if K % period == 0):
         bases = (_digits_within(errors, reach) for reach in (1.5, 1))
         base = next((base for base in bases if base**period <= _budget(K, rho)), None)
-        runs = all_digits(period, base) if base else np.eye(1, period, dtype=np.uint8)
+        runs = all_digits(period, base) if base else np.eye(1, period, dtype=errors.dtype)
         runs = runs[is_first_turn(runs, errors)]
         for power in errors.turned:
             yield turns[power * (np.arange(K) // period) % 4, np.tile(runs, K // period)]

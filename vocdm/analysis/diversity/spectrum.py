@@ -2,8 +2,10 @@
 
 import math
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
+from functools import partial
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,17 +13,17 @@ from numpy.typing import ArrayLike
 from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.analysis.descriptions import describe_link
-from vocdm.analysis.diversity.enumeration import Enumeration, head_batches
-from vocdm.analysis.diversity.patterns import Symmetries, differences, find_symmetries, pattern_count
+from vocdm.analysis.diversity.enumeration import WORK_A_TASK, Enumeration, Plan
+from vocdm.analysis.diversity.grams import unit_errors
+from vocdm.analysis.diversity.patterns import Symmetries, differences, orbit_leaders, pattern_count
 from vocdm.analysis.diversity.screen import Screen, choose_tail
 from vocdm.analysis.error_rates.pairwise import are_nonzero, singular_values
 from vocdm.analysis.runs.checkpoint import Checkpoint
 from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, results_in_order
 from vocdm.model import constellations
-from vocdm.model.channel import BEMChannel, noise_variance_at
+from vocdm.model.channel import BEMChannel, noise_variance_at, require_bem
 from vocdm.model.constellations import Constellation
-from vocdm.model.effective import path_matrices
 from vocdm.model.waveforms import Waveform, check_link
 
 PATTERN_LIMIT = 3 * 10**11
@@ -48,29 +50,40 @@ class DiversitySpectrum:
     _asymptote_terms: dict[int, float] = field(repr=False)
     _dominant: Array = field(repr=False)
     _dominant_is_complete: bool = field(repr=False)
+    _full_rank_term: Callable[[bool], float] | None = field(default=None, repr=False)
 
     @property
     def order(self) -> int:
         """G_d, the least rank."""
         return min(self.pattern_counts)
 
-    def asymptote(self, snr_db: ArrayLike) -> Array:
+    def asymptote(self, snr_db: ArrayLike, *, estimate: bool = False) -> Array:
         """Return the high-SNR form of the union bound on the BER, Σ A_r SNR^(−r).
 
         The sum is over the rank-deficient patterns, each with its own rank r, or over all patterns if none is
         deficient. Its slope is exact. Its level is too high where one fade causes many patterns at once, as it
         does at full diversity; there it also rests on lower bounds of the determinants, which adds a few percent.
+
+        At full diversity, a large enumeration proves the ranks without visiting most patterns, but this sum needs
+        them all. So the first call walks them, which takes two or three minutes of one core at K = 12 with QPSK.
+        ``estimate=True`` takes a sample of them instead, in a second or two: that level is within about 1 % of the
+        bound's, on either side.
         """
         variances = noise_variance_at(_checks.snr_points(snr_db))
-        return np.sum([factor * variances**rank for rank, factor in self._asymptote_terms.items()], axis=0)
+        terms = {self.order: self._full_rank_term(estimate)} if self._full_rank_term else self._asymptote_terms
+        return np.sum([factor * variances**rank for rank, factor in terms.items()], axis=0)
 
 
-def enumeration_cost(waveform: Waveform, channel: BEMChannel, alphabet: Constellation) -> float:
-    """Estimate the work in 6 × 6 Gram matrices screened; infinite past the limit."""
+def enumeration_cost(waveform: Waveform, channel: BEMChannel, alphabet: Constellation, prune: bool = True) -> float:
+    """Estimate the work in 6 × 6 Gram matrices screened; infinite past the limit.
+
+    Without pruning, it is the work behind the asymptote of a waveform with full diversity.
+    """
+    check_link(waveform, channel)
+    require_bem(channel, "diversity_spectrum")
     if pattern_count(waveform.K, alphabet) > PATTERN_LIMIT:
         return math.inf
-    group = find_symmetries(path_matrices(waveform, channel), channel.covariance, differences(alphabet))
-    return choose_tail(group)[1] * max(min(waveform.K, channel.rho) / 6, 0.5) ** 3
+    return Plan(waveform, channel, alphabet, prune).cost
 
 
 def affordable(
@@ -111,12 +124,13 @@ def diversity_spectrum(
     (3, True)
     """
     check_link(waveform, channel)
+    require_bem(channel, "diversity_spectrum")
     check_n_jobs(n_jobs)
     alphabet, K = constellations.constellation(constellation), waveform.K
     values = differences(alphabet).values
     _check_limit(len(values), K, alphabet)
     saved = Checkpoint(checkpoint, lambda: {"job": "spectrum", **describe_link(waveform, channel, alphabet)})
-    found = saved.remember("spectrum", lambda: Enumeration(waveform, channel, alphabet).run(n_jobs, progress))
+    found = saved.remember("spectrum", lambda: Enumeration(Plan(waveform, channel, alphabet)).run(n_jobs, progress))
 
     counts = {rank: count for rank, count in enumerate(found["counts"]) if count}
     largest_zero, floor = found["gap"]
@@ -126,8 +140,9 @@ def diversity_spectrum(
             f"for zero, and those from {floor:.1e} for non-zero",
             stacklevel=2,
         )
-    leading = [rank for rank in counts if rank < min(K, channel.rho)] or list(counts)
-    bits = K * alphabet.bits_per_symbol
+    deficient = [rank for rank in counts if rank < len(found["counts"]) - 1]
+    scales = {rank: math.comb(2 * rank - 1, rank) / (K * alphabet.bits_per_symbol) for rank in deficient or counts}
+    later = partial(_full_rank_term, (waveform, channel, alphabet), saved, scales[min(counts)], n_jobs, progress)
     return DiversitySpectrum(
         waveform=waveform,
         channel=channel,
@@ -137,10 +152,31 @@ def diversity_spectrum(
         data_counts={order: count for order, count in enumerate(found["data_counts"]) if count},
         coding_gain=found["least_product"] ** (1 / min(counts)),
         gap=(largest_zero, floor),
-        _asymptote_terms={r: math.comb(2 * r - 1, r) * found["union_terms"][r] / bits for r in leading},
-        _dominant=np.frombuffer(bytes.fromhex(found["dominant"]), np.uint8).reshape(-1, K),
+        _asymptote_terms={rank: scale * found["union_terms"][rank] for rank, scale in scales.items()},
+        _dominant=np.frombuffer(bytes.fromhex(found["dominant"]), differences(alphabet).dtype).reshape(-1, K),
         _dominant_is_complete=found["dominant_is_complete"],
+        _full_rank_term=later if found["is_pruned"] and not deficient else None,
     )
+
+
+def _full_rank_term(
+    link: tuple[Waveform, BEMChannel, Constellation],
+    saved: Checkpoint,
+    scale: float,
+    n_jobs: int | None,
+    progress: bool,
+    estimate: bool,
+) -> float:
+    """Add up the union terms that a pruned enumeration passed over, and keep the sum with its results."""
+    found: dict[str, Any] = saved.state["spectrum"]
+
+    def sample() -> float:
+        return found["weak_term"] + Enumeration(Plan(*link, prune=False), found["min_determinant"]).sampled_term()
+
+    def walk() -> float:
+        return Enumeration(Plan(*link, prune=False)).run(n_jobs, progress)["union_terms"][-1]
+
+    return scale * (saved.remember("sampled term", sample) if estimate else saved.remember("term", walk))
 
 
 def data_diversity(
@@ -159,6 +195,7 @@ def data_diversity(
     3
     """
     check_link(waveform, channel)
+    require_bem(channel, "data_diversity")
     check_n_jobs(n_jobs)
     alphabet, K = constellations.constellation(constellation), waveform.K
     s, points = _checks.vectors("s", s, K), alphabet.points
@@ -166,13 +203,14 @@ def data_diversity(
     if s.ndim != 1 or np.abs(s - sent).max() > 1e-6:
         raise ValueError(f"s must be one vector of {alphabet} points, got {s.round(3)}")
     _check_limit(len(points), K, alphabet)
-    group = Symmetries.identity(K, len(points))
-    screen = Screen(path_matrices(waveform, channel), sent[:, None] - points, choose_tail(group)[0])
+    group, (units, _) = Symmetries.identity(K, len(points)), unit_errors(waveform, channel)
+    screen = Screen(units, sent[:, None] - points, choose_tail(group)[0])
     screen.compile()
-    order = min(K, channel.rho)
+    order = min(units.shape[1:])
+    leaders = orbit_leaders(group.acting_on(screen.head), min(WORK_A_TASK // len(screen.tails), 2**15))
     with (
         progress_bar(progress, f"Error patterns of {waveform}", "patterns", len(points) ** K) as bar,
-        results_in_order(_least_rank, ((screen, heads) for heads, _ in head_batches(screen, group)), n_jobs) as results,
+        results_in_order(_least_rank, ((screen, units, heads) for heads, _ in leaders), n_jobs) as results,
     ):
         for ranks, patterns in results:
             order = min([order, *ranks])
@@ -180,7 +218,9 @@ def data_diversity(
     return order
 
 
-def _least_rank(screen: Screen, heads: Array) -> tuple[list[int], int]:
-    batches = screen.suspects(heads, np.empty((len(heads), 2)))
-    ranks = [int(are_nonzero(singular_values(screen.matrices(digits))).sum(axis=1).min()) for digits, _ in batches]
+def _least_rank(screen: Screen, units: Array, heads: Array) -> tuple[list[int], int]:
+    ranks = []
+    for digits, _ in screen.suspects(heads, np.empty((len(heads), 2))):
+        C = np.tensordot(screen.values[np.arange(len(units)), digits], units, 1)
+        ranks.append(int(are_nonzero(singular_values(C)).sum(axis=1).min()))
     return ranks, len(heads) * len(screen.tails)

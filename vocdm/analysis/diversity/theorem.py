@@ -8,12 +8,14 @@ in one symbol reaches only |O| rows.
 """
 
 from fractions import Fraction
+from itertools import compress
 
 import numpy as np
 
 from vocdm._checks import Array
 from vocdm.model.channel import BEMChannel
 from vocdm.model.constellations import Constellation
+from vocdm.model.subclasses import is_plain
 from vocdm.model.waveforms import OTFS, VOCDM, Rotated, Waveform, check_link
 
 
@@ -21,24 +23,22 @@ def rotated_order(waveform: Waveform, channel: BEMChannel, alphabet: Constellati
     """Return the diversity order where the theorem gives it, and None where its conditions are not known to hold.
 
     They are: a rotated VOCDM or OTFS, whose phases grow in equal steps of a rational number of radians other
-    than 0; points that are algebraic numbers up to a common factor; and a covariance that has full rank on the
-    paths that have power. The steps of those paths are l + qM mod K for VOCDM, and (l mod M, q mod N) for OTFS.
+    than 0; points whose differences are algebraic numbers up to a common factor; and the paper's channel, with any
+    covariance. The steps of the paths with power are l + qM mod K for VOCDM, and (l mod M, q mod N) for OTFS.
 
     >>> from vocdm import constellation
     >>> rotated_order(Rotated(VOCDM(2, 512)), BEMChannel(1, 1), constellation("qpsk"))
     6
     """
     check_link(waveform, channel)
-    if type(channel) is not BEMChannel or type(waveform) is not Rotated:
+    if not (isinstance(waveform, Rotated) and is_plain(waveform, Rotated) and is_plain(channel, BEMChannel)):
         return None
-    exists = channel.covariance.diagonal().real > 0
-    is_regular = np.linalg.matrix_rank(channel.covariance[exists][:, exists], hermitian=True) == exists.sum()
-    if not (is_regular and _has_rational_rate(waveform.phases) and _is_algebraic(alphabet.points)):
+    if not (_has_rational_rate(waveform.phases) and _is_algebraic(alphabet.points)):
         return None
-    plain, paths = waveform.waveform, [path for path, kept in zip(channel.paths, exists, strict=True) if kept]
-    if isinstance(plain, VOCDM):
+    plain, paths = waveform.waveform, list(compress(channel.paths, channel.has_power))
+    if isinstance(plain, VOCDM) and is_plain(plain, VOCDM):
         return len({(l + q * plain.M) % plain.K for l, q in paths})
-    if isinstance(plain, OTFS):
+    if isinstance(plain, OTFS) and is_plain(plain, OTFS):
         return len({(l % plain.M, q % plain.N) for l, q in paths})
     return None
 
