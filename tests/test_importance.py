@@ -1,9 +1,10 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
-from reference import random_covariance, rayleigh_ber
+from reference import gaussian, random_covariance, rayleigh_ber
 
-from vocdm import OTFS, VOCDM, BEMChannel, UntrustedEstimateWarning, importance_sample_ber, simulate_ber
+from vocdm import OTFS, VOCDM, BEMChannel, UntrustedEstimateWarning, constellation, importance_sample_ber, simulate_ber
+from vocdm.analysis.error_rates.mixture import Candidates, Mixture
 
 
 @pytest.mark.parametrize("name", ["bpsk", "qpsk", "16qam"])
@@ -47,3 +48,25 @@ def test_workers_and_checkpoints_change_nothing(tmp_path):
     resumed = importance_sample_ber(*link, [20, 30], samples=60_000, n_jobs=2, checkpoint=tmp_path)
     assert_array_equal(resumed.bit_errors, serial.bit_errors)
     assert resumed.ber == pytest.approx(serial.ber, rel=1e-10, abs=0)
+
+
+@pytest.mark.parametrize("size", [4, 32])
+def test_random_constellations_and_paths_with_no_power(size, rng):
+    channel = BEMChannel.from_profiles(2, 0, delay=[0.6, 0, 0.4])
+    link = VOCDM(1, 3), channel, constellation(gaussian(rng, size) + 0.5), 20 + size // 4
+    with pytest.warns(UntrustedEstimateWarning, match="not known to be complete"):
+        weighted = importance_sample_ber(*link, samples=20_000, dominant_errors="search", n_jobs=1)
+    plain = simulate_ber(*link, min_block_errors=1500, n_jobs=1)
+    assert abs(weighted.ber - plain.ber) < 3.5 * np.hypot(weighted.standard_error, plain.standard_error)
+    assert weighted.standard_error < 0.05 * weighted.ber
+
+
+@pytest.mark.parametrize("name", ["qpsk", "256qam"])
+def test_weights_restore_the_true_distribution(name, rng):
+    alphabet, channel = constellation(name), BEMChannel(1, 0, random_covariance(rng, 2))
+    candidates = Candidates(VOCDM(1, 3), channel, alphabet, np.empty((0, 3), np.uint8))
+    mixture = Mixture(candidates.units, alphabet, candidates.choose(0.01)[0][:40], 0.01)
+    white, sent, noise = mixture.draw(60_000, rng)
+    weights = mixture.weights(white, sent, noise)
+    for x, mean in [(1, 1), (abs(white[:, 1]) ** 2, 1), (abs(noise[:, 0]) ** 2, 0.01), (sent[:, 0] % 2, 0.5)]:
+        assert abs(np.mean(weights * x) - mean) < 4 * np.std(weights * x) / np.sqrt(len(weights)) < 0.25 * mean

@@ -1,12 +1,11 @@
 """Very low bit error rates, by importance sampling with the real ML detector."""
 
 import warnings
-from collections.abc import Callable
-from functools import partial
+from collections.abc import Iterator
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from tqdm import tqdm
 
 from vocdm import _checks
 from vocdm._checks import Array
@@ -22,7 +21,7 @@ from vocdm.analysis.runs.checkpoint import Checkpoint
 from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
 from vocdm.detection.ml import WORK_LIMIT
-from vocdm.model.channel import BEMChannel, noise_variance_at
+from vocdm.model.channel import BEMChannel, noise_variance_at, require_bem
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform
 
@@ -67,6 +66,7 @@ def importance_sample_ber(
     2.5e-06
     """
     link = Link.checked(waveform, channel, constellation, "ml", work_limit)
+    channel = require_bem(channel, "importance_sample_ber")
     snrs, samples = _checks.snr_points(snr_db), _checks.integer("samples", samples, 2)
     seed = _checks.integer("seed", seed, 0)
     check_n_jobs(n_jobs)
@@ -86,13 +86,14 @@ def importance_sample_ber(
             dominant, is_complete = spectrum._dominant, spectrum._dominant_is_complete
         else:
             dominant, is_complete = search_diversity(waveform, channel, link.alphabet)._dominant, False
-        candidates = Candidates(link, dominant)
+        candidates = Candidates(waveform, channel, link.alphabet, dominant)
         with progress_bar(progress, f"Weighted samples of {waveform}", "samples", samples * len(missing)) as bar:
-            for snr in missing:
-                mixture = Mixture(candidates, float(noise_variance_at(snr)))
-                sums = _sample(mixture, samples, partial(random_stream, seed, snr_db=snr), n_jobs, bar)
-                saved.state[repr(snr)] = [*sums, is_complete and mixture.covers_dominant]
+            for snr, (sums, covers) in zip(
+                missing, _sample(link, candidates, missing, samples, seed, n_jobs), strict=True
+            ):
+                saved.state[repr(snr)] = [*sums, is_complete and covers]
                 saved.save()
+                bar.update(samples)
 
     rows = np.array([saved.state[repr(snr)] for snr in snrs.tolist()])
     block_errors, errors, total, squares, largest, complete = rows.T
@@ -133,25 +134,39 @@ def _warn_of_doubts(curve: BerCurve) -> None:
 
 
 def _sample(
-    mixture: Mixture, samples: int, stream: Callable[[int], np.random.Generator], n_jobs: int | None, bar: tqdm
-) -> list[float]:
-    _run_chunk(mixture, 16, stream(0))  # compiles once here, not in every worker
-    starts, sums, largest = range(0, samples, _CHUNK), np.zeros(4), 0.0
-    tasks = ((mixture, min(_CHUNK, samples - start), stream(chunk)) for chunk, start in enumerate(starts))
-    with results_in_order(_run_chunk, tasks, n_jobs) as results:
-        for start, part in zip(starts, results, strict=True):
-            sums, largest = sums + part[:-1], max(largest, float(part[-1]))
-            bar.update(min(_CHUNK, samples - start))
-    return [*sums.tolist(), largest]
+    link: Link, candidates: Candidates, snrs: list[float], samples: int, seed: int, n_jobs: int | None
+) -> Iterator[tuple[list[float], bool]]:
+    """Yield each SNR's sums, and whether its mixture covers the dominant errors. Workers set the mixtures up."""
+    starts, covers = range(0, samples, _CHUNK), {}
+
+    def tasks() -> Iterator[tuple[Any, ...]]:
+        for snr in snrs:
+            variance = float(noise_variance_at(snr))
+            digits, covers[snr] = candidates.choose(variance)
+            for chunk, start in enumerate(starts):
+                size, rng = min(_CHUNK, samples - start), random_stream(seed, chunk, snr)
+                yield link, candidates.units, digits, variance, size, rng
+
+    single = np.eye(1, link.waveform.K, dtype=np.uint8)
+    _run_chunk(
+        link, candidates.units, single, float(noise_variance_at(snrs[0])), 16, random_stream(seed, 0)
+    )  # compiles here, not in every worker
+    with results_in_order(_run_chunk, tasks(), n_jobs) as results:
+        for snr, chunks in zip(snrs, zip(*[results] * len(starts), strict=True), strict=True):
+            parts = np.array(chunks)
+            yield [*parts[:, :-1].sum(axis=0).tolist(), float(parts[:, -1].max())], covers[snr]
 
 
-def _run_chunk(mixture: Mixture, size: int, rng: np.random.Generator) -> Array:
+def _run_chunk(
+    link: Link, units: Array, digits: Array, noise_variance: float, size: int, rng: np.random.Generator
+) -> Array:
     """Return the block and bit errors, and the sum, sum of squares and maximum of the weighted bit errors."""
-    link, counts, weighted = mixture.link, [], []
-    receive = link.receiver(mixture.noise_variance)
+    mixture, receive = Mixture(units, link.alphabet, digits, noise_variance), link.receiver(noise_variance)
+    channel, counts, weighted = require_bem(link.channel, "importance_sample_ber"), [], []
+    root = channel.covariance_root[:, channel.has_power]
     for start in range(0, size, link.batch):
         white, sent, noise = mixture.draw(min(link.batch, size - start), rng)
-        wrong = bit_errors(sent, receive(white @ link.channel.covariance_root.T, sent, noise))
+        wrong = bit_errors(sent, receive(white @ root.T, sent, noise))
         failed = wrong > 0
         counts.append(wrong[failed])
         weighted.append(wrong[failed] * mixture.weights(white[failed], sent[failed], noise[failed]))

@@ -6,14 +6,20 @@ last make the noise louder; they cover the remaining errors and keep every weigh
 whitened: h = B·white.
 """
 
+import math
+
 import numpy as np
+from numba.cpython.unsafe.numbers import trailing_zeros
 
 from vocdm._checks import Array
-from vocdm.analysis.diversity.patterns import differences, is_first_turn
-from vocdm.analysis.diversity.search import light_patterns
-from vocdm.analysis.error_rates.link import Link, random_labels
-from vocdm.model.channel import white_gaussian
-from vocdm.model.effective import path_matrices
+from vocdm._jit import kernel
+from vocdm.analysis.diversity.grams import Grams, unit_errors
+from vocdm.analysis.diversity.patterns import differences, first_turn
+from vocdm.analysis.diversity.search import batches, light_patterns
+from vocdm.analysis.error_rates.link import random_labels
+from vocdm.model.channel import BEMChannel, white_gaussian
+from vocdm.model.constellations import Constellation
+from vocdm.model.waveforms import Waveform
 
 _AIMED_SHARE = 0.6
 _COMPONENTS = 6000
@@ -26,110 +32,114 @@ class Candidates:
     They are the dominant ones, the light ones, and the neighbours of those that need a component most.
     """
 
-    def __init__(self, link: Link, dominant: Array) -> None:
-        self.link, self.errors = link, differences(link.alphabet)
-        light = light_patterns(link.waveform.K, link.channel.rho, self.errors)
+    def __init__(self, waveform: Waveform, channel: BEMChannel, alphabet: Constellation, dominant: Array) -> None:
+        self._errors = differences(alphabet)
+        self.units = np.matmul(*unit_errors(waveform, channel))
+        light = light_patterns(waveform.K, self.units.shape[2], self._errors)
         dominant = np.concatenate([dominant, light[np.count_nonzero(light, axis=1) == 1]])
-        self.digits, first = np.unique(np.concatenate([dominant, light]), axis=0, return_index=True)
-        self.is_dominant = first < len(dominant)
-        self.basis = np.tensordot(link.channel.covariance_root.T, path_matrices(link.waveform, link.channel), 1)
-        self.eigenvalues = self._eigenvalues(self.digits)
-        self._was_seed = np.zeros(len(self.digits), bool)
+        self._digits, self._hashes, self._weights = light[:0], np.empty(0, np.uint64), np.empty(0)
+        self._grams = Grams.of([self.units[:0]])
+        self._add(dominant)
+        self._dominant = len(self._digits)  # they come first
+        self._add(light)
+        was_seed = np.zeros(0, bool)
         for _ in range(4):
-            self._add_neighbours()
+            was_seed = np.pad(was_seed, (0, len(self._digits) - len(was_seed)))
+            self._add_neighbours(was_seed)
 
-    def _eigenvalues(self, digits: Array) -> Array:
-        batches = np.array_split(digits, len(digits) // 4096 + 1)
-        return np.concatenate([np.linalg.eigvalsh(self.grams(batch)) for batch in batches]).clip(0)
-
-    def _add_neighbours(self) -> None:
-        """Change one symbol at a time. This finds errors of full but nearly deficient rank, which no list holds."""
-        (known, K), base = self.digits.shape, len(self.errors.values)
-        need = self._terms_and_need(self.eigenvalues.max() / 1e4)[1]
-        neediest = np.lexsort((-need, self._was_seed))[: _NEIGHBOURS // (K * base)]
-        seeds = self.digits[neediest]
-        self._was_seed[neediest] = True
-        changed = np.where(np.eye(K, dtype=bool), np.arange(base, dtype=np.uint8)[:, None, None], seeds[:, None, None])
-        turned = np.concatenate([relabel[changed.reshape(-1, K)] for relabel in self.errors.turned.values()])
-        together = np.concatenate([self.digits, turned[is_first_turn(turned, self.errors)]]).astype(np.uint8)
-        distinct, first = np.unique(together, axis=0, return_index=True)
-        new = distinct[first >= known]
-        self.digits = np.concatenate([self.digits, new])
-        self.is_dominant, self._was_seed = (
-            np.pad(flags, (0, len(new))) for flags in (self.is_dominant, self._was_seed)
+    def _add(self, digits: Array) -> None:
+        # Hashes sort much faster than rows do. Two that collide, one pair in 2⁶⁴, would cost one candidate.
+        keys = np.random.default_rng(0).integers(2**63, size=digits.shape[1], dtype=np.uint64) * 2 + 1
+        self._hashes, first = np.unique(np.concatenate([self._hashes, digits @ keys]), return_index=True)
+        new = digits[np.sort(first[first >= len(self._digits)]) - len(self._digits)]
+        matrices = (
+            np.tensordot(self._errors.values[some], self.units, 1) for some in batches(new, self.units.shape[2])
         )
-        self.eigenvalues = np.concatenate([self.eigenvalues, self._eigenvalues(new)])
+        self._digits, self._grams = np.concatenate([self._digits, new]), Grams.joined([self._grams, Grams.of(matrices)])
+        self._weights = np.concatenate([self._weights, self._errors.weights(new)[1]])
 
-    def grams(self, digits: Array) -> Array:
-        columns = np.tensordot(self.errors.values[digits], self.basis, (1, 2))
-        return columns.conj() @ columns.swapaxes(1, 2)
-
-    def chernoff_terms(self, digits: Array, shrink: Array) -> Array:
-        return self.errors.shares[digits].prod(axis=1) * self.errors.flips[digits].sum(axis=1) * shrink.prod(axis=1)
+    def _add_neighbours(self, was_seed: Array) -> None:
+        """Change one symbol at a time. This finds errors of full but nearly deficient rank, which no list holds."""
+        K, changes = self._digits.shape[1], np.arange(min(len(self._errors.values), 256), dtype=self._errors.dtype)
+        need = self._terms_and_need(self._grams.diagonal.max() / 1e4)[1]
+        seeds = _largest(np.where(was_seed, -np.inf, need), _NEIGHBOURS // (K * len(changes)))
+        was_seed[seeds] = True
+        changed = np.where(np.eye(K, dtype=bool), changes[:, None, None], self._digits[seeds, None, None]).reshape(
+            -1, K
+        )
+        self._add(first_turn(changed[changed.any(axis=1)], self._errors))
 
     def _terms_and_need(self, noise_variance: float) -> tuple[Array, Array]:
-        shrink = 1 / (1 + self.eigenvalues / (4 * noise_variance))
-        terms = self.chernoff_terms(self.digits, shrink)
-        # An even fade serves an error badly in proportion as that error's own fade is uneven.
-        return terms, np.log(terms + 1e-300) - np.log(shrink / shrink.mean(axis=1, keepdims=True)).sum(axis=1)
+        """Return each error's term in the Chernoff union bound, and how much it needs a component."""
+        product, total = self._grams.shrinkage(4 * noise_variance)
+        K, _, rho = self.units.shape
+        # An even fade serves an error badly in proportion as that error's own fade is uneven. So the need is the
+        # term, with the shrinkages' arithmetic mean in place of their geometric mean.
+        return self._weights * product, np.log(self._weights + 1e-300) + rho * np.log((total + max(rho - K, 0)) / rho)
 
     def choose(self, noise_variance: float) -> tuple[Array, bool]:
         """Return the errors that most need a component, and whether the dominant ones left out are negligible."""
         terms, need = self._terms_and_need(noise_variance)
-        is_vital = self.is_dominant & (terms > 1e-3 * terms[self.is_dominant].mean())
-        room = _COMPONENTS // len(self.errors.turned)
-        by_term = np.argsort(-terms * is_vital, kind="stable")[: min(is_vital.sum(), 4 * room)]
-        chosen = np.union1d(by_term, np.argsort(-need, kind="stable")[:room])
-        left_out = np.delete(terms * self.is_dominant, chosen).sum()
-        digits = np.concatenate([relabel[self.digits[chosen]] for relabel in self.errors.turned.values()])
-        return digits, bool(left_out <= 0.01 * terms[chosen].sum())
+        dominant, room = terms[: self._dominant], _COMPONENTS // len(self._errors.turned)
+        vital = int(np.count_nonzero(dominant > 1e-3 * dominant.mean()))
+        chosen = np.union1d(_largest(dominant, min(vital, 4 * room)), _largest(need, room))
+        left_out = np.delete(dominant, chosen[chosen < len(dominant)]).sum()
+        return self._digits[chosen], bool(left_out <= 0.01 * terms[chosen].sum())
+
+
+def _largest(values: Array, count: int) -> Array:
+    return np.argpartition(-values, min(count, len(values) - 1))[:count]
 
 
 class Mixture:
-    """The distribution at one SNR."""
+    """The distribution at one SNR, aimed at these errors and their turns. ``units`` are those of the candidates."""
 
-    def __init__(self, candidates: Candidates, noise_variance: float) -> None:
-        link, errors = self.link, self._errors = candidates.link, candidates.errors
-        self.noise_variance, self._basis = noise_variance, candidates.basis
-        self._digits, self.covers_dominant = candidates.choose(noise_variance)
-        grams = candidates.grams(self._digits)
-        eigenvalues, eigenvectors = np.linalg.eigh(grams)
-        shrink = 1 / (1 + eigenvalues.clip(0) / (4 * noise_variance))
-        # The symmetric root, unlike the eigenvectors, does not depend on how rounding breaks ties.
-        self._roots = (eigenvectors * np.sqrt(shrink)[:, None, :]) @ eigenvectors.conj().swapaxes(1, 2)
+    def __init__(self, units: Array, alphabet: Constellation, digits: Array, noise_variance: float) -> None:
+        errors = self._errors = differences(alphabet)
+        self._units, self._alphabet, self._noise_variance = units, alphabet, noise_variance
+        (K, _, rho), turns = units.shape, len(errors.turned)
+        C = np.tensordot(errors.values[digits], units, 1)
+        grams = C.conj().swapaxes(1, 2) @ C
+        # Error e fades the channel to the covariance (I + G/4σ²)⁻¹.
+        self._roots = (
+            np.linalg.inv(np.linalg.cholesky(np.eye(rho) + grams / (4 * noise_variance))).conj().swapaxes(1, 2)
+        )
         # Each error is drawn in proportion to its term in the Chernoff union bound.
-        terms = candidates.chernoff_terms(self._digits, shrink)
+        shrinkage = (self._roots.diagonal(axis1=1, axis2=2).real ** 2).prod(axis=1)
+        terms = np.tile(errors.weights(digits)[1] * shrinkage, turns)
+        self._digits = np.concatenate([relabel[digits] for relabel in errors.turned.values()])
         self._factors = _AIMED_SHARE * errors.flips[self._digits].sum(axis=1) / terms.sum()
 
-        power, rho = np.trace(link.channel.covariance).real, link.channel.rho
-        deepest = min(2 * rho * noise_variance / (link.alphabet.minimum_distance**2 * power), 1)
+        power = (np.abs(units) ** 2).sum() / K
+        deepest = min(2 * rho * noise_variance / (abs(errors.values[1]) ** 2 * power), 1)
         self._fades = np.geomspace(deepest, 1, int(np.ceil(-np.log2(deepest))) + 1)
         # The errors that no component aims at are heavy, and need a burst of noise as well as a fade.
-        self._loudness = np.where(self._fades < 1, min(1 + 6 / link.waveform.K, 2), 1)
+        self._loudness = np.where(self._fades < 1, min(1 + 6 / K, 2), 1)
         shares = 0.5 ** np.abs(np.arange(len(self._fades)) - 1.5) + 0.02
         self._fade_shares = (1 - _AIMED_SHARE) * shares / shares.sum()
-        self._cumulative = np.cumsum([*(_AIMED_SHARE * terms / terms.sum()), *self._fade_shares])
+        self._cumulative = np.cumsum(np.concatenate([_AIMED_SHARE * terms / terms.sum(), self._fade_shares]))
 
         # ‖He‖² + 2 Re⟨noise, He⟩ is linear in (white·whiteᴴ, Hᴴ·noise), with these coefficients.
-        self._table = _features(grams, 2 * errors.values[self._digits])
-        self._forbids = np.packbits(~errors.admits[self._digits].transpose(1, 2, 0), axis=-1)  # by position and label
+        self._table = _features(np.tile(grams, (turns, 1, 1)), 2 * errors.values[self._digits])
+        admits = np.pad(errors.admits[self._digits], ((0, -len(self._digits) % 64), (0, 0), (0, 0))).transpose(1, 2, 0)
+        self._admits = np.ascontiguousarray(np.packbits(admits, axis=-1, bitorder="little")).view("<i8")
+        self._senders = np.argsort(~errors.admits, axis=1, kind="stable").astype(np.uint8), errors.admits.sum(axis=1)
 
     def draw(self, n: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        """Return whitened channels (n, ρ), sent labels (n, K) and noise (n, K)."""
-        rho, K, _ = self._basis.shape
+        """Return whitened channels (n, paths), sent labels (n, K) and noise (n, K)."""
+        K, _, rho = self._units.shape
         component = np.searchsorted(self._cumulative[:-1], rng.random(n), side="right")
-        white, noise = white_gaussian((n, rho), rng), white_gaussian((n, K), rng, self.noise_variance)
-        sent = random_labels((n, K), self.link.alphabet, rng)
+        white, noise = white_gaussian((n, rho), rng), white_gaussian((n, K), rng, self._noise_variance)
+        sent = random_labels((n, K), self._alphabet, rng)
 
         aimed = component < len(self._digits)
         step = component[~aimed] - len(self._digits)
         white[~aimed] *= np.sqrt(self._fades[step, None])
         noise[~aimed] *= np.sqrt(self._loudness[step, None])
-        digits, admits = self._digits[component[aimed]], self._errors.admits
-        sent[aimed] = np.argsort(~admits, axis=1, kind="stable")[digits, rng.integers(admits.sum(axis=1)[digits])]
-        white[aimed] = np.einsum("nij,nj->ni", self._roots[component[aimed]], white[aimed])
-        columns = np.tensordot(self._errors.values[digits], self._basis, (1, 2))
-        noise[aimed] -= np.einsum("ni,nir->nr", white[aimed], columns) / 2
+        digits, (senders, choices) = self._digits[component[aimed]], self._senders
+        sent[aimed] = senders[digits, rng.integers(choices[digits])]
+        white[aimed] = faded = np.einsum("nij,nj->ni", self._roots[component[aimed] % len(self._roots)], white[aimed])
+        noise[aimed] -= np.einsum("nri,ni->nr", np.tensordot(self._errors.values[digits], self._units, 1), faded) / 2
         return white, sent, noise
 
     def weights(self, white: Array, sent: Array, noise: Array) -> Array:
@@ -138,26 +148,40 @@ class Mixture:
         Against the true density, error e's component has a density proportional to
         exp(−(‖noise + He‖² − ‖noise‖²)/2σ²) where the data admit e, and 0 elsewhere.
         """
-        (n, rho), K, patterns = white.shape, sent.shape[1], len(self._digits)
+        K, _, rho = self._units.shape
         energy = (np.abs(white) ** 2).sum(axis=1, keepdims=True)
-        burst = (np.abs(noise) ** 2).sum(axis=1, keepdims=True) / self.noise_variance
+        burst = (np.abs(noise) ** 2).sum(axis=1, keepdims=True) / self._noise_variance
         faded = energy * (1 - 1 / self._fades) - rho * np.log(self._fades)
         louder = burst * (1 - 1 / self._loudness) - K * np.log(self._loudness)
         ratios = np.exp(faded + louder) @ self._fade_shares
 
-        matched = np.einsum("ni,nik->nk", white.conj(), np.tensordot(noise, self._basis.conj(), (1, 1)))
-        features = _features(white[:, :, None] * white[:, None, :].conj(), matched) / (-2 * self.noise_variance)
-        allowed = ~np.bitwise_or.reduce(self._forbids[np.arange(K), sent], axis=1)
-        for start in range(0, n, 64):
-            part = slice(start, start + 64)
-            exponents = features[part] @ self._table.T
-            pairs = np.flatnonzero(np.unpackbits(allowed[part], axis=1, count=patterns).view(bool))
-            terms = np.exp(exponents.take(pairs).clip(max=600)) * self._factors[pairs % patterns]
-            ratios[part] += np.bincount(pairs // patterns, terms, len(exponents))
+        matched = np.einsum("nki,ni->nk", np.tensordot(noise, self._units.conj(), (1, 1)), white.conj())
+        features = _features(white[:, :, None] * white[:, None, :].conj(), matched) / (-2 * self._noise_variance)
+        _add_aimed(features, np.ascontiguousarray(sent), self._table, self._factors, self._admits, ratios)
         return 1 / ratios
 
 
 def _features(hermitian: Array, vectors: Array) -> Array:
-    """Lay out a Hermitian matrix and a vector as reals, so that dot products give tr(A B) + Re⟨a, b⟩."""
+    """Lay out a Hermitian matrix and a vector as reals, four by four, so that dot products give tr(A B) + Re⟨a, b⟩."""
     square = (hermitian.real + hermitian.imag).reshape(len(vectors), hermitian.shape[-1] ** 2)
-    return np.concatenate([square, vectors.real, vectors.imag], axis=1)
+    padding = np.zeros((len(vectors), -(square.shape[1] + 2 * vectors.shape[1]) % 4))
+    return np.concatenate([square, vectors.real, vectors.imag, padding], axis=1)
+
+
+@kernel
+def _add_aimed(features: Array, sent: Array, table: Array, factors: Array, admits: Array, ratios: Array) -> None:
+    """Add the densities of the few components whose errors the data admit; ``admits`` has a bit for each."""
+    for sample in range(len(sent)):
+        x = features[sample]
+        for word in range(admits.shape[2]):
+            left = -1
+            for k in range(sent.shape[1]):
+                left &= admits[k, sent[sample, k], word]
+            while left:
+                component, left = 64 * word + trailing_zeros(left), left & (left - 1)
+                row, a, b, c, d = table[component], 0.0, 0.0, 0.0, 0.0  # four sums, which need not wait for each other
+                for quad in range(len(x) // 4):
+                    i = 4 * quad
+                    a, b = a + x[i] * row[i], b + x[i + 1] * row[i + 1]
+                    c, d = c + x[i + 2] * row[i + 2], d + x[i + 3] * row[i + 3]
+                ratios[sample] += factors[component] * math.exp(min(a + b + c + d, 600.0))
