@@ -1,6 +1,8 @@
 """How kernels are compiled, cached and interrupted."""
 
 import hashlib
+import multiprocessing
+import sys
 from collections.abc import Callable
 from contextlib import suppress
 from pathlib import Path
@@ -8,32 +10,64 @@ from typing import Any
 
 from llvmlite import ir
 from numba import njit, types
-from numba.core import cgutils
-from numba.extending import intrinsic
+from numba.core import cgutils, event
+from numba.extending import intrinsic, is_jitted
 
 # Kernels allocate nothing, so they need no reference counts, and an interrupt leaks nothing.
-_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False}
-_SHARED_SOURCE = b"".join(Path(__file__).with_name(name).read_bytes() for name in ("_jit.py", "_lanes.py"))
+_OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
+_SHARED_FILES = {Path(__file__), Path(__file__).with_name("_lanes.py")}
+
+
+class _Notice(event.Listener):
+    """Explain the first wait. numba sends this event only when its cache has nothing to offer."""
+
+    def __init__(self) -> None:
+        self.kernels: set[Any] = set()
+        self._is_given = False
+
+    def on_start(self, started: Any) -> None:
+        is_worker = multiprocessing.parent_process() is not None
+        if started.data["dispatcher"] in self.kernels and not self._is_given and not is_worker:
+            self._is_given = True
+            print("vocdm: compiling for this processor, which takes some seconds on first use", file=sys.stderr)
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+_NOTICE = _Notice()
+event.register("numba:compile", _NOTICE)
+
+
+def _source_files(function: Callable[..., Any], known: set[Path]) -> set[Path]:
+    """Add the function's file, and those of the compiled functions that it may call."""
+    if (file := Path(function.__code__.co_filename)) not in known:
+        known.add(file)
+        for callee in filter(is_jitted, function.__globals__.values()):
+            _source_files(callee.py_func, known)
+    return known
 
 
 def kernel(function: Callable[..., Any]) -> Any:
     """Compile an entry point, and cache it on disk where that is possible."""
-    # numba's cache watches only the function's own file, so the name carries the shared code's digest.
-    function.__qualname__ += "_" + hashlib.sha256(_SHARED_SOURCE).hexdigest()[:8]
+    # numba's cache watches only the function's own file, so the name carries a digest of the others.
+    others = _source_files(function, set(_SHARED_FILES)) - {Path(function.__code__.co_filename)}
+    function.__qualname__ += "_" + hashlib.sha256(b"".join(map(Path.read_bytes, sorted(others)))).hexdigest()[:8]
     compiled = njit(**_OPTIONS)(function)
+    _NOTICE.kernels.add(compiled)
     with suppress(RuntimeError):  # no writable folder: compile in each process
         compiled.enable_caching()
     return compiled
 
 
 def subroutine(function: Callable[..., Any]) -> Any:
-    """Compile a part of a kernel. It belongs in that kernel's file, for the cache's sake."""
-    return njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True)(function)
+    """Compile a part of a kernel. From another file, import it by name, so that the cache sees its edits."""
+    return njit(**_OPTIONS, no_cpython_wrapper=True)(function)
 
 
 def inlined(function: Callable[..., Any]) -> Any:
     """Like :func:`subroutine`, for a few lines in an inner loop."""
-    return njit(**_OPTIONS, no_cpython_wrapper=True, no_cfunc_wrapper=True, forceinline=True)(function)
+    return njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
 
 
 @intrinsic
