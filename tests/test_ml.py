@@ -14,8 +14,9 @@ from reference import brute_force_ml, gaussian
 
 from vocdm import VOCDM, BEMChannel, WorkLimitError, constellation, detect_ml, effective_channel
 from vocdm.detection._ml_double import decode_in_double
+from vocdm.detection.ml import MLDetector
 
-LARGEST_K = {"bpsk": 10, "qpsk": 5, "8psk": 4, "4pam": 5, "16qam": 3, "64qam": 2}
+LARGEST_K = {"bpsk": 10, "qpsk": 5, "8psk": 4, "4pam": 5, "16qam": 3, "64qam": 2, "16psk": 3, "256qam": 1}
 
 
 def received(rng, H, name, variance):
@@ -64,6 +65,73 @@ def test_any_shape_and_scale(name, rows, K, exponent, seed):
     assert_optimal(received(rng, H, name, 0.1) * 10.0**exponent, H * 10.0**exponent, name, None)
 
 
+@given(st.integers(1, 5), st.sampled_from([-100, -30, -10, 0, 10, 30]), st.sampled_from([0, 1, 5]), st.integers(0, 999))
+def test_random_constellations_with_no_symmetry(size, snr_db, offset, seed):
+    rng, K, variance = np.random.default_rng(seed), 10 // size, 10 ** (-snr_db / 10)
+    alphabet = constellation(gaussian(rng, 2**size) + offset * gaussian(rng, 1))
+    H = gaussian(rng, 30, K, K) / np.sqrt(K)
+    y = received(rng, H, alphabet, variance)
+    for hint in (variance, None):
+        assert_array_equal(detect_ml(y, H, alphabet, hint), brute_force_ml(y, H, alphabet.points)[0])
+
+
+def product_of(real, imag):
+    return np.add.outer(np.array(real), 1j * np.array(imag)).ravel()
+
+
+FOUR = [-3, -1, 1, 3]
+GRIDS = {
+    "square": product_of(FOUR, FOUR),
+    "square but for rounding": np.exp(1j * np.pi * np.arange(1, 8, 2) / 4),
+    "long line": np.arange(-31, 32, 2),
+}
+NEAR_GRIDS = {
+    "uneven": product_of([-4, -1, 1, 4], [-4, -1, 1, 4]),
+    "barely uneven": product_of([-3, -1, 1.00001, 3], FOUR),
+    "uneven line": [-5, -1, 1, 5],
+    "offset": product_of([0, 1], [0, 1]),
+    "on-off": [0, 1],
+    "raised line": product_of(FOUR, [1]),
+    "rectangular": product_of(FOUR, [-1, 1]),
+    "rectangular in a square": product_of(FOUR, [-3, 3]),
+    "stretched": product_of([-1, 1], [-2, 2]),
+    "imaginary": product_of([0], FOUR),
+    "diagonal": np.multiply(FOUR, 1 + 1j),
+}
+
+
+@pytest.mark.parametrize("kind", GRIDS | NEAR_GRIDS)
+def test_only_true_grids_take_the_lanes_whatever_their_labels(kind, rng):
+    alphabet = constellation(rng.permutation((GRIDS | NEAR_GRIDS)[kind]))
+    K = 10 // alphabet.bits_per_symbol
+    assert MLDetector(K, K, alphabet, None, 1).takes_lanes == (kind in GRIDS)
+    for variance in (1e-3, 0.1, 10):
+        H = gaussian(rng, 60, K, K) / np.sqrt(K)
+        y = received(rng, H, alphabet, variance)
+        assert_array_equal(detect_ml(y, H, alphabet, variance), brute_force_ml(y, H, alphabet.points)[0])
+
+
+@pytest.mark.parametrize("snr_db", [-100, -40, -15, 25])
+@pytest.mark.parametrize(("name", "K"), [("bpsk", 10), ("qpsk", 5), ("8psk", 3), ("16qam", 3), ("256qam", 2)])
+def test_exact_from_far_below_the_noise(name, K, snr_db, rng):
+    H, variance = gaussian(rng, 20 if name == "256qam" else 100, K, K) / np.sqrt(K), 10 ** (-snr_db / 10)
+    y = received(rng, H, name, variance)
+    best, _ = brute_force_ml(y, H, constellation(name).points)
+    for hint in (variance, None, 0):
+        assert_array_equal(detect_ml(y, H, name, hint), best)
+
+
+@pytest.mark.parametrize("snr_db", [-100, -40, -20])
+@pytest.mark.parametrize("name", ["qpsk", "16qam", "8psk", "16psk"])
+def test_searches_stay_short_far_below_the_noise(name, snr_db, rng):
+    channel, variance, points = BEMChannel(1, 1), 10 ** (-snr_db / 10), constellation(name).points
+    H = effective_channel(VOCDM(2, 6), channel, channel.sample(100, rng))
+    y = received(rng, H, name, variance)
+    best = points[decode_in_double(y, H, points, variance, 10**9)]
+    for hint in (variance, None, 0):
+        assert_array_equal(detect_ml(y, H, name, hint, work_limit=5000), best)
+
+
 @pytest.mark.parametrize("name", ["bpsk", "qpsk", "16qam"])
 def test_near_ties_that_single_precision_cannot_see(name, rng):
     points, K = constellation(name).points, 3
@@ -75,9 +143,31 @@ def test_near_ties_that_single_precision_cannot_see(name, rng):
     assert_array_equal(detect_ml(y, H, name, 0.01), brute_force_ml(y, H, points)[0])
 
 
+@pytest.mark.parametrize("loudness", [1, 30, 1e4])
+@pytest.mark.parametrize("name", ["qpsk", "16qam"])
+def test_near_ties_far_from_every_candidate(name, loudness, rng):
+    """Slide y along the line between the two best answers, to just either side of where they tie."""
+    points, K = constellation(name).points, 2
+    H, y = gaussian(rng, 400, K, K), loudness * gaussian(rng, 400, K)
+    images = H @ np.stack(np.meshgrid(points, points)).reshape(K, -1)
+    two = (np.abs(y[:, :, None] - images) ** 2).sum(axis=1).argsort(axis=1)[:, None, :2]
+    a, b = np.moveaxis(np.take_along_axis(images, two, 2), 2, 0)
+    unit = (a - b) / np.linalg.norm(a - b, axis=1, keepdims=True)
+    y += unit * (rng.choice([-1e-9, 1e-9], 400) * loudness - np.vecdot(unit, y - (a + b) / 2).real)[:, None]
+    found = np.einsum("nrk,nk->nr", H, detect_ml(y, H, name))
+    scores = (images.conj() * (images - 2 * y[:, :, None])).real.sum(axis=1)
+    assert_allclose(np.vecdot(found, found - 2 * y).real, scores.min(axis=1), rtol=0, atol=2e-11 * loudness**1.5)
+
+
 @pytest.mark.parametrize(
     ("shape", "name", "snr_db", "blocks"),
-    [((2, 6), "qpsk", 0, 500), ((2, 6), "qpsk", 14, 20_000), ((2, 6), "16qam", 18, 500), ((4, 8), "qpsk", 14, 300)],
+    [
+        ((2, 6), "qpsk", 0, 500),
+        ((2, 6), "qpsk", 14, 20_000),
+        ((2, 6), "16qam", 18, 500),
+        ((4, 8), "qpsk", 14, 300),
+        ((2, 4), "256qam", 38, 100),
+    ],
 )
 def test_the_two_decoders_agree_past_brute_force(shape, name, snr_db, blocks, rng):
     channel, variance, points = BEMChannel(1, 1), 10 ** (-snr_db / 10), constellation(name).points
@@ -96,7 +186,7 @@ def test_batch_axes_broadcast(rng):
 
 @pytest.mark.parametrize("name", ["qpsk", "8psk"])
 def test_work_limit_names_size_snr_and_a_way_out(name, rng):
-    H = gaussian(rng, 20, 20, 20) / 20
+    H = gaussian(rng, 20, 6, 20)
     with pytest.raises(WorkLimitError, match=r'K = 20 .* SNR of 0 dB .* 1,000 steps.*detector="lmmse"'):
         detect_ml(received(rng, H, name, 1), H, name, 1, work_limit=1000)
 

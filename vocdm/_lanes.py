@@ -151,6 +151,35 @@ def load_single(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
+def load_columns(_: Any, array: Any, index: Any) -> Any:
+    """Read WIDTH rows of 4 doubles from array[row, column] on, as 4 columns rounded to single precision."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        def shuffle(a: Any, b: Any, order: list[int]) -> Any:
+            return builder.shuffle_vector(a, b, ir.Constant(ir.VectorType(_INT, len(order)), order))
+
+        def join(a: Any, b: Any) -> Any:
+            return shuffle(a, b, list(range(2 * a.type.count)))
+
+        def mix(a: Any, b: Any, *pattern: int) -> Any:  # within 128 bits, which is cheap on every processor
+            return shuffle(a, b, [four + i % 4 + i // 4 * WIDTH for four in range(0, WIDTH, 4) for i in pattern])
+
+        corner = builder.bitcast(_address(context, builder, signature, args), ir.DoubleType().as_pointer())
+        length = builder.extract_value(context.make_array(array)(context, builder, args[0]).shape, 1)
+        rows = []
+        for row in range(WIDTH):
+            start = builder.gep(corner, [builder.mul(length, length.type(row))])
+            doubles = builder.load(builder.bitcast(start, ir.VectorType(ir.DoubleType(), 4).as_pointer()), align=8)
+            rows.append(builder.fptrunc(doubles, ir.VectorType(ir.FloatType(), 4)))
+        a, b, c, d = (join(join(rows[i], rows[i + 4]), join(rows[i + 8], rows[i + 12])) for i in range(4))
+        pairs = [(mix(a, b, *pattern), mix(c, d, *pattern)) for pattern in ((0, 4, 1, 5), (2, 6, 3, 7))]
+        columns = [mix(*pair, *pattern) for pair in pairs for pattern in ((0, 1, 4, 5), (2, 3, 6, 7))]
+        return context.make_tuple(builder, signature.return_type, columns)
+
+    return types.UniTuple(_FLOATS, 4)(array, index), emit
+
+
+@intrinsic
 def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     """Write lanes, or one scalar WIDTH times, from array[index] on."""
 

@@ -9,15 +9,18 @@ from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm._lanes import WIDTH
+from vocdm._lanes import WIDTH, empty_lanes
 from vocdm.detection._ml_double import decode_in_double
-from vocdm.detection._ml_lanes import MAX_BITS, OVER_LIMIT, UNDECIDED, Grid, decode_lanes, decode_rows, workspace
+from vocdm.detection._ml_lanes import MAX_BITS, OVER_LIMIT, UNDECIDED, decode, workspace
+from vocdm.detection._ml_tree import Grid
 from vocdm.detection.blocks import flat_blocks
 from vocdm.model import constellations
 from vocdm.model.constellations import Constellation
 
 WORK_LIMIT = 10**9
 _ENTRIES_AT_ONCE = 2**18
+_GRID_TOLERANCE = 1e-12  # far inside the fast decoder's margin, and it settles ties with the true points
+_NO_ROWS = (_checks.frozen(np.empty((0, 0))),) * 2
 
 
 class WorkLimitError(ValueError):
@@ -63,18 +66,18 @@ class MLDetector:
     ) -> None:
         self._K, self._alphabet, self._noise_variance = K, alphabet, noise_variance
         self._limit = min(work_limit, 2**62)
-        # Any ridge leaves the answer exact; this one was measured to keep the search smallest.
-        self._ridge = None if noise_variance is None else noise_variance / (2 * alphabet.peak_energy)
         grid = _grid(alphabet) if K * alphabet.bits_per_symbol <= MAX_BITS else None
         self.takes_lanes = grid is not None
         if grid:
-            self._fast = (grid, -1.0 if self._ridge is None else self._ridge, self._limit, workspace(rows, K, grid))
+            noise = -1.0 if noise_variance is None else float(noise_variance)
+            self._fast = (grid, noise, self._limit, workspace(K, Grid(*grid[:3])))
+            self._group = empty_lanes(1, 2 * rows), empty_lanes(1, 2 * rows * K)
 
     def labels(self, y: Array, H: Array) -> Array:
         """Map y (n, rows) and H (n, rows, K) to labels (n, K)."""
         labels, status = self._blank(len(y))
         if self.takes_lanes:
-            decode_rows(_parts(y), _parts(H), *self._fast, labels, status)
+            decode((_parts(y), _parts(H)), self._group, *self._fast, labels, status)
         return self._complete(labels, status, lambda blocks: (y[blocks], H[blocks]))
 
     def labels_from_lanes(self, y: Array, H: Array, n: int) -> Array:
@@ -85,7 +88,7 @@ class MLDetector:
             return ys, Hs.reshape(len(blocks), -1, self._K)
 
         labels, status = self._blank(n)
-        decode_lanes(y, H, *self._fast, labels, status)
+        decode(_NO_ROWS, (y, H), *self._fast, labels, status)
         return self._complete(labels, status, fetch)
 
     def _blank(self, n: int) -> tuple[Array, Array]:
@@ -102,7 +105,7 @@ class MLDetector:
             y, H = fetch(blocks)
             # NaN and infinity always leave a block undecided, so only these blocks need the check.
             y, H = _checks.finite("y", y), _checks.finite("H", H)
-            found = decode_in_double(y, H, self._alphabet.points, self._ridge, self._limit)
+            found = decode_in_double(y, H, self._alphabet.points, self._noise_variance, self._limit)
             if found is None:
                 raise self._too_much_work()
             labels[blocks] = found
@@ -124,12 +127,15 @@ def _parts(blocks: Array) -> Array:
 
 
 @cache
-def _grid(alphabet: Constellation) -> Grid | None:
-    """Describe the constellation as a grid, if it is one."""
-    points = alphabet.points
-    real, imag = np.unique(points.real), np.unique(points.imag)
-    if len(real) * len(imag) != len(points):
+def _grid(alphabet: Constellation) -> tuple | None:
+    """Describe the constellation for :func:`decode`, if it is evenly spaced about 0: a real line or a square."""
+    points, size = alphabet.points, alphabet.bits_per_symbol
+    peak, imag_bits = np.abs(points.real).max(), size // 2 if np.abs(points.imag).max() > _GRID_TOLERANCE else 0
+    axis = np.linspace(-peak, peak, 2 ** (size - imag_bits))
+    cells = (axis + 1j * axis[:, None]).ravel() if imag_bits else axis
+    distances = np.abs(cells[:, None] - points)
+    if len(cells) != len(points) or max(distances.min(axis=0).max(), distances.min(axis=1).max()) > _GRID_TOLERANCE:
         return None
-    labels = np.lexsort((points.real, points.imag)).astype(np.uint8)
-    real_bits, imag_bits = (len(axis).bit_length() - 1 for axis in (real, imag))
-    return Grid(real_bits, imag_bits, float(real[0]), float(real[1] - real[0]), labels, points[labels])
+    labels = distances.argmin(axis=1).astype(np.uint8)
+    table = np.column_stack([axis, peak**2 - axis**2]).astype(np.float32)
+    return size - imag_bits, imag_bits, table, labels, points[labels]
