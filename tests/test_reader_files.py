@@ -65,6 +65,7 @@ def test_encodings(encoding, newline, load):
         ("delay_ns,power_db\n0,0\n310,", "line 3: the power must be a number"),
         ("delay_ns,power_db\nnan,nan\n310,0", "line 2: the delay must be a number"),
         ("delay_ns,power_db\n0,0\n\ndelay_us,power_db\n1,0", "line 4: the delay must be a number"),
+        ("path,delay_ns,power_db\n1,0,0\n2,5,-3\nTotal,5,-3", "line 4: 'Total' seems to sum up"),
         ("delay_ns,power_db\n0,1e999", "must be a number"),
         ('delay_ns,power_db,note\n0,0,\n5,0,"open\n310,-1,', "not valid CSV after line 2"),
         ("delay_ns,power_db\n-5,0", "delay cannot be negative"),

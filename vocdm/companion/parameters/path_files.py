@@ -22,6 +22,7 @@ _PER_SECOND = {
     prefix + second: size for prefix, size in _PREFIXES.items() for second in ("s", "sec", "secs", "second", "seconds")
 }
 _DECIBELS, _LINEAR = ("db", "dbm", "dbw", "dbc"), ("linear", "lin", "w", "mw")
+_SUMMARY = re.compile(r"((grand |sub-?)?totals?|sum(me)?|gesamt|mean|average|rms|m(ax|in)(imum)?)\b", re.IGNORECASE)
 _GROUPED = r"[+-]?[1-9]\d{0,2}(?:%s\d{3})+"
 
 
@@ -71,6 +72,8 @@ def _read(text: str) -> tuple[Array, Array]:
 
     paths = []
     for row in rows:
+        if summary := next(filter(_SUMMARY.match, row.cells), None):
+            raise ValueError(f"line {row.line}: {summary!r:.60} seems to sum up the table, not to be a path; delete it")
         delay, power = _number(row, delay_at, "delay", marks), _number(row, power_at, "power", marks)
         if delay < 0 or (power < 0 and power_unit in _LINEAR):
             raise ValueError(f"line {row.line}: a {'delay' if delay < 0 else 'linear power'} cannot be negative")
