@@ -25,7 +25,7 @@ def test_every_dependency_is_pinned():
         return re.match(r"[\w.-]+", requirement)[0].lower().replace("_", "-")
 
     pins = (ROOT / "constraints.txt").read_text().splitlines()
-    assert all(re.fullmatch(r"[\w.-]+==[\w.]+", pin) for pin in pins)
+    assert all(re.fullmatch(r"[\w.-]+==[\w.]+( ; [^@/]+)?", pin) for pin in pins)
     groups = [PROJECT["project"]["dependencies"], *PROJECT["project"]["optional-dependencies"].values()]
     assert {name(item) for group in groups for item in group} - set(map(name, pins)) == {"vocdm"}
 
