@@ -19,6 +19,7 @@ from vocdm.analysis.error_rates.pairwise import (
 from vocdm.analysis.error_rates.ranking import RankedShape, rank_shapes
 from vocdm.analysis.error_rates.simulation import simulate_ber
 from vocdm.analysis.papr import PaprCcdf, instantaneous_papr, overall_papr, papr_bound, simulate_papr, theoretical_ccdf
+from vocdm.detection.ep import detect_ep
 from vocdm.detection.lmmse import detect_lmmse
 from vocdm.detection.ml import WorkLimitError, detect_ml
 from vocdm.model.channel import AWGN, BEMChannel, add_cyclic_prefix, add_noise
@@ -55,6 +56,7 @@ __all__ = [
     "ber_lower_bound",
     "constellation",
     "data_diversity",
+    "detect_ep",
     "detect_lmmse",
     "detect_ml",
     "diversity_bound",

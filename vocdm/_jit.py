@@ -15,7 +15,7 @@ from numba.extending import intrinsic, is_jitted
 
 # Kernels allocate nothing, so they need no reference counts, and an interrupt leaks nothing.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "_nrt": False, "no_cfunc_wrapper": True}
-_SHARED_FILES = {Path(__file__), Path(__file__).with_name("_lanes.py")}
+_SHARED_FILES = {Path(__file__).with_name(name) for name in ("_jit.py", "_lanes.py", "_complex_lanes.py")}
 
 
 class _Notice(event.Listener):

@@ -1,115 +1,289 @@
-"""Kernels for A = HᴴH + σ²I with a banded H, stored as band[i, d] = A[i + d, i]."""
+"""Kernels for A = HᴴH + diag(shift), where H is a cyclic band of b + 1 lags. They work on eight blocks at a time.
+
+HᴴH is held as gram[j·(b + 1) + d] = (HᴴH)[(j + d) mod K, j]; entries that fall on one place add up.
+
+In A = L Lᴴ, the first n = K − b rows of L are banded. The last b, the border, are full, but they decay geometrically
+from the corner that closes the cycle. Skipping them once they are negligible saves up to 3/4 of the work.
+"""
+
+from typing import NamedTuple
 
 import numpy as np
+from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from vocdm._checks import Array
+from vocdm._complex_lanes import (
+    BLOCKS,
+    ComplexLanes,
+    any_above,
+    conj,
+    gather,
+    inverse_root,
+    load,
+    power,
+    scaled,
+    scatter,
+    spread,
+    store,
+)
 from vocdm._jit import allow_interrupt, inlined, kernel, subroutine
 
-_NEGLIGIBLE = 1e-26  # a squared ratio, no larger than the rounding error of solving with A
+TILE = 16  # samples of each lag that are read in one go
 
 
-@subroutine
-def _normal_equations(r: Array, taps: Array, variance: float, place: Array, band: Array, x: Array) -> None:
-    K = len(r)
-    for i in range(K):
-        x[i], band[i, 0] = 0, variance
-        for d in range(1, band.shape[1]):
-            band[i, d] = 0
-    for k in range(K):
-        for l in range(len(taps)):
-            i = place[k - l]
-            x[i] += np.conj(taps[l, k]) * r[k]
-            for m in range(len(taps)):
-                j = place[k - m]
-                if i >= j:
-                    band[j, i - j] += np.conj(taps[l, k]) * taps[m, k]
+class Factor(NamedTuple):
+    """L[i, j] is entries[start[i] + j], with 1/L[j, j] on the diagonal."""
+
+    entries: Array
+    start: Array
+    b: int
 
 
-@subroutine
-def _factor_and_solve(band: Array, x: Array) -> None:
-    """Overwrite A by L D Lᴴ, with 1/D on the diagonal, and x by A⁻¹x."""
-    K, width = band.shape
-    for i in range(K):
-        band[i, 0] = inverse = 1 / band[i, 0].real
-        for d in range(min(width, K - i) - 1, 0, -1):
-            multiplier = band[i, d] * inverse
-            for c in range(1, d + 1):
-                band[i + c, d - c] -= multiplier * np.conj(band[i, c])
-            band[i, d] = multiplier
-            x[i + d] -= multiplier * x[i]
-    for i in range(K - 1, -1, -1):
-        x[i] *= band[i, 0].real
-        for d in range(1, min(width, K - i)):
-            x[i] -= np.conj(band[i, d]) * x[i + d]
+class Inverse(NamedTuple):
+    """Which parts of A⁻¹ to find. An array with no rows is not wanted."""
+
+    diagonal: Array  # (blocks, K)
+    outer: Array  # (K,) and M describe the waveform diag(outer)(F_Nᴴ ⊗ I_M) for the next two
+    M: int
+    sums: Array  # (blocks, K): see _sum_inverse
+    border: Array  # (blocks, b·K): the border's columns of L⁻ᴴ, whose outer products make up the rest of A⁻¹
+    vectors: Array  # (count, K)
+    forms: Array  # (blocks, count): vᴴA⁻¹v for each of those vectors
 
 
 @inlined
-def _subtract_multiple(target: Array, factor: complex, source: Array) -> None:
-    for k in range(len(target)):
-        target[k] -= factor * source[k]
+def _dot(a: Array, a_start: int, b: Array, b_start: int, first: int, stop: int) -> ComplexLanes:
+    total = spread(0.0)
+    for k in range(first, stop):
+        total += load(a, a_start + k) * conj(load(b, b_start + k))
+    return total
 
 
 @inlined
-def _add_mirrored(target: Array, source: Array, step: int) -> None:
-    if step == 1:  # on its own, this case vectorises
-        for k in range(len(source)):
-            target[k] += 2 * np.conj(source[k])
-    else:
-        for k in range(0, len(source), step):
-            target[k] += 2 * np.conj(source[k])
-
-
-@subroutine
-def _sum_inverse(band: Array, time: Array, outer: Array, M: int, rows: Array, floors: Array, sums: Array) -> None:
-    """Sum diag(outer)ᴴ A⁻¹ diag(outer) along the diagonals whose FFT is diag(Uᴴ A⁻¹ U).
-
-    Takahashi's recurrence gives each row, right of the diagonal, from the few rows below it. The entries decay
-    geometrically, so a row ends where they fall below rounding, and the cost grows with K rather than K².
-    Rows are stored by time, where the columns in use form a stretch in each half of the block.
-    """
-    K, width = band.shape
-    last = K - 1
-    for i in range(K - 1, -1, -1):
-        row, now, depth = rows[i % width], time[i], min(width, K - i)
-        for start, stop in ((i // 2 + 1, last // 2 + 1), (K - (last + 1) // 2, K - (i + 1) // 2)):
-            stretch = row[start:stop]
-            stretch[:] = 0
-            for d in range(1, depth):
-                factor = np.conj(outer[i] * band[i, d]) * outer[i + d]
-                _subtract_multiple(stretch, factor, rows[(i + d) % width, start:stop])
-            first = start + (now - start) % M
-            _add_mirrored(sums[(first - now) % K + now % M :], row[first:stop], M)
-
-        row[now] = band[i, 0]
-        for d in range(1, depth):
-            rows[(i + d) % width, now] = mirrored = np.conj(row[time[i + d]])
-            row[now] -= np.conj(outer[i] * band[i, d]) * outer[i + d] * mirrored
-        sums[now % M] += row[now]
-        floors[i] = row[now].real ** 2 * _NEGLIGIBLE
-        while last >= i + width and _peak_power(rows[:, time[last]]) < floors[last]:
-            last -= 1
-
-
-@inlined
-def _peak_power(entries: Array) -> float:
-    peak = 0.0
-    for entry in entries:
-        peak = max(peak, entry.real**2 + entry.imag**2)
-    return peak
+def _clear(x: Array, stop: int) -> None:
+    for k in range(stop):
+        store(x, k, spread(0.0))
 
 
 @kernel
-def solve_banded_blocks(
-    r: Array, taps: Array, variance: float, layout: tuple, work: tuple, estimates: Array, sums: Array
+def convolve(taps: Array, u: Array, r: Array) -> None:
+    """Add H u to r."""
+    blocks, lags, K = taps.shape
+    for block in range(blocks):
+        for l in range(lags):
+            _add_products(r[block, l:], taps[block, l, l:], u[block, : K - l])
+            _add_products(r[block, :l], taps[block, l, :l], u[block, K - l :])
+
+
+@inlined
+def _add_products(target: Array, a: Array, b: Array) -> None:
+    for k in range(len(target)):
+        target[k] += a[k] * b[k]
+
+
+@kernel
+def real_forms(gram: Array, blocks: Array, a: Array, b: Array, forms: Array) -> None:
+    """Fill the real part of aᴴHᴴH b."""
+    K = a.shape[1]
+    lags = gram.shape[1] // K
+    for row in range(len(blocks)):
+        band, left, right, total = gram[blocks[row]], a[row], b[row], 0.0
+        for j in range(K):
+            total += (np.conj(left[j]) * right[j] * band[j * lags]).real
+            for d in range(1, lags):
+                i = _wrapped(j + d, K)
+                total += ((np.conj(left[i]) * right[j] + np.conj(right[i]) * left[j]) * band[j * lags + d]).real
+        forms[row] = total
+
+
+@kernel
+def normal_equations(taps: Array, r: Array, groups: Array, work: tuple, gram: Array, matched: Array) -> None:
+    """Fill HᴴH and Hᴴr from taps (blocks, lags·K) and r (blocks, K)."""
+    (columns, received), K = work, r.shape[1]
+    lags = taps.shape[1] // K
+    for group in range(len(groups)):
+        rows, done = to_fixed_tuple(groups[group], BLOCKS), 0
+        for first in range(0, K, TILE):
+            # The non-zero entries of H, column by column, in a ring that stays in the cache.
+            stop = min(first + TILE, K)
+            for l in range(lags):
+                for j in range(done, stop + lags - 1):
+                    tap = gather(taps, rows, l * K + _wrapped(_wrapped(j, K) + l, K))
+                    store(columns, (j & len(received) - 1) * lags + l, tap)
+            for j in range(done, stop + lags - 1):
+                store(received, j & len(received) - 1, gather(r, rows, _wrapped(j, K)))
+            done = stop + lags - 1
+            for j in range(first, stop):
+                here, total = (j & len(received) - 1) * lags, spread(0.0)
+                for d in range(lags):
+                    below = j + d & len(received) - 1
+                    scatter(gram, rows, j * lags + d, _dot(columns, here, columns, below * lags - d, d, lags))
+                    total += load(received, below) * conj(load(columns, here + d))
+                scatter(matched, rows, j, total)
+        allow_interrupt()
+
+
+@inlined
+def _wrapped(k: int, K: int) -> int:
+    return k - K if k >= K else k
+
+
+@subroutine
+def _factorise(
+    gram: Array, blocks: tuple, shift: Array, rows: tuple, negligible: ComplexLanes, factor: Factor
+) -> tuple[int, int]:
+    """Fill L, and return the range of columns in which the border was skipped."""
+    (L, start, b), K = factor, shift.shape[1]
+    n, skip, resume, last_felt = K - b, 0, 0, b
+    for j in range(K):
+        here, first, floor = start[j], max(j - b, 0), gather(shift, rows, j)
+        pivot = gather(gram, blocks, j * (b + 1)) + floor - _row_dot(factor, j, L, here, skip, resume)
+        inverse = inverse_root(pivot, floor)  # only rounding can take a pivot below its shift
+        store(L, here + j, inverse)
+        for i in range(j + 1, min(j + b + 1, n)):
+            entry = gather(gram, blocks, j * b + i) - _dot(L, start[i], L, here, max(i - b, 0), j)
+            store(L, start[i] + j, scaled(entry, inverse))
+        if j < resume:
+            continue
+        for i in range(max(j + 1, n), K):
+            entry = gather(gram, blocks, j * b + i) if i <= j + b else spread(0.0)
+            if j + K <= i + b:
+                entry += conj(gather(gram, blocks, i * b + j + K))
+            if j < n:
+                entry -= _dot(L, start[i], L, here, max(first, resume), j)
+            else:
+                entry -= conj(_row_dot(factor, j, L, start[i], skip, resume))
+            store(L, start[i] + j, scaled(entry, inverse))
+            if any_above(power(entry), negligible):
+                last_felt = max(j, b)
+        if last_felt + b <= j < n - b - 1:
+            skip, resume = j + 1, n - b
+    return skip, resume
+
+
+@inlined
+def _row_dot(factor: Factor, i: int, x: Array, x_start: int, skip: int, resume: int) -> ComplexLanes:
+    """Return the sum of L[i, k] conj(x[k]) over k < i."""
+    L, start, b = factor
+    if i < len(start) - b:
+        return _dot(L, start[i], x, x_start, max(i - b, 0), i)
+    return _dot(L, start[i], x, x_start, 0, skip) + _dot(L, start[i], x, x_start, resume, i)
+
+
+@subroutine
+def _forward(factor: Factor, skip: int, resume: int, x: Array) -> ComplexLanes:
+    """Turn conj(v) into conj(L⁻¹v), and return its squared norm."""
+    (L, start, _), norm = factor, spread(0.0)
+    for i in range(len(start)):
+        value = scaled(load(x, i) - conj(_row_dot(factor, i, x, 0, skip, resume)), load(L, start[i] + i))
+        store(x, i, value)
+        norm += power(value)
+    return norm
+
+
+@subroutine
+def _backward(factor: Factor, skip: int, resume: int, x: Array, top: int, negligible: float) -> None:
+    """Turn conj(v), which is zero after v[top], into conj(L⁻ᴴv)."""
+    L, start, b = factor
+    for i in range(top, -1, -1):
+        if not any_above(power(load(x, i)), negligible):
+            store(x, i, spread(0.0))
+            continue
+        here, is_border = start[i], i >= len(start) - b
+        value = scaled(load(x, i), load(L, here + i))
+        store(x, i, value)
+        for k in range(skip if is_border else 0):
+            store(x, k, load(x, k) - load(L, here + k) * value)
+        for k in range(i - 1, (resume if is_border else max(i - b, 0)) - 1, -1):
+            store(x, k, load(x, k) - load(L, here + k) * value)
+
+
+@subroutine
+def _sum_inverse(factor: Factor, outer: Array, M: int, negligible: float, work: tuple, sums: Array) -> None:
+    """Fill sums[t·M + m] with the sum of Z[i, i + t·M] over all i = m mod M.
+
+    Z is diag(outer)ᴴ B⁻¹ diag(outer), and B is the banded n × n part of A. Takahashi's recurrence gives each row of Z
+    from the b rows below it. The entries decay geometrically, so a row ends where they become negligible, and the cost
+    grows with K rather than K².
+    """
+    (L, start, b), (window, column, floors), K = factor, work, len(outer)
+    n = K - b
+    depth = max(min(b, n), 1)
+    ring = len(window) // depth - 1  # window[(j & ring)·depth + k mod depth] is Z[k, j], for the rows k in use
+    _clear(sums, K)
+    last, slot, residue = n - 1, n % depth, n % M
+    for i in range(n - 1, -1, -1):
+        inverse, here = load(L, start[i] + i), (i & ring) * depth
+        slot, residue = _wrapped(slot + depth - 1, depth), _wrapped(residue + M - 1, M)
+        for d in range(1, depth + 1):
+            below = load(L, start[i + d] + i) if d <= b and i + d < n else spread(0.0)
+            if M < K:
+                below = below * (outer[i] * np.conj(outer[_wrapped(i + d, K)]))
+            store(column, _wrapped(slot + d, depth), scaled(below, spread(0.0) - inverse))
+            store(window, here + _wrapped(slot + d, depth), spread(0.0))
+        for j in range(i + 1, last + 1):
+            entry = _dot(window, (j & ring) * depth, column, 0, 0, depth)
+            store(window, (j & ring) * depth + slot, entry)
+            if j <= i + depth:
+                store(window, here + _wrapped(slot + j - i, depth), conj(entry))
+        entry = _dot(window, here, column, 0, 0, depth) + power(inverse)
+        store(window, here + slot, entry)
+        for j in range(i, last + 1, M):
+            store(sums, j - i + residue, load(sums, j - i + residue) + load(window, (j & ring) * depth + slot))
+        if M == K:
+            last = min(last, i + depth - 1)
+            continue
+        store(floors, i, power(entry) * negligible)
+        while last >= i + depth:
+            end = (last & ring) * depth
+            if any_above(_dot(window, end, window, end, 0, depth), load(floors, last)):
+                break
+            last -= 1
+
+
+@kernel
+def solve(
+    equations: tuple,
+    gram_groups: Array,
+    groups: Array,
+    tolerance: float,
+    factor: Factor,
+    work: tuple,
+    solution: Array,
+    wanted: Inverse,
 ) -> None:
-    """Fill ``estimates`` with A⁻¹Hᴴr, and ``sums`` too if it has rows."""
-    (place, time, outer, M), (band, x, rows, floors) = layout, work
-    for block in range(len(r)):
-        _normal_equations(r[block], taps[block], variance, place, band, x)
-        _factor_and_solve(band, x)
-        for k in range(len(place)):
-            estimates[block, k] = x[place[k]]
-        if len(sums):
-            _sum_inverse(band, time, outer, M, rows, floors, sums[block])
-        if block % 64 == 0:
-            allow_interrupt()
+    """Fill the solution of A x = v and the wanted parts of A⁻¹. Entries of A may err by tolerance × scale."""
+    (gram, shift, v, scale), (x, sums, window, column), K = equations, work, len(factor.start)
+    for group in range(len(groups)):
+        blocks, rows = to_fixed_tuple(gram_groups[group], BLOCKS), to_fixed_tuple(groups[group], BLOCKS)
+        negligible = power(gather(scale, rows, 0) * tolerance)
+        skip, resume = _factorise(gram, blocks, shift, rows, negligible, factor)
+        for k in range(K):
+            store(x, k, conj(gather(v, rows, k)))
+        _forward(factor, skip, resume, x)
+        _backward(factor, skip, resume, x, K - 1, -1.0)
+        for k in range(K):
+            scatter(solution, rows, k, conj(load(x, k)))
+
+        if len(wanted.diagonal) or len(wanted.sums):
+            _sum_inverse(factor, wanted.outer, wanted.M, tolerance**2, (window, column, x), sums)
+            for top in range(K - factor.b, K):
+                _clear(x, K)
+                store(x, top, spread(1.0))
+                _backward(factor, skip, resume, x, top, tolerance**2)
+                for k in range(K):
+                    if len(wanted.sums):
+                        scatter(wanted.border, rows, (K - 1 - top) * K + k, conj(load(x, k)))
+                    else:
+                        store(sums, k, load(sums, k) + power(load(x, k)))
+            for k in range(K):
+                if len(wanted.sums):
+                    scatter(wanted.sums, rows, k, load(sums, k))
+                else:
+                    scatter(wanted.diagonal, rows, k, load(sums, k))
+
+        for vector in range(len(wanted.vectors)):
+            for k in range(K):
+                store(x, k, conj(spread(wanted.vectors[vector, k])))
+            scatter(wanted.forms, rows, vector, _forward(factor, skip, resume, x))
+        allow_interrupt()

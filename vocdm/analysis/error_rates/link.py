@@ -1,43 +1,61 @@
 """Blocks sent through a channel and detected."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from inspect import signature
+from typing import Any, cast
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.analysis.error_rates.lane_source import LaneSource
-from vocdm.detection.lmmse import dense_labels, equalise, slice_unbiased
+from vocdm.analysis.error_rates.receivers import (
+    Receiver,
+    banded_receiver,
+    dense_receiver,
+    interleaved,
+    own_labels,
+    transform_of,
+)
+from vocdm.detection.ep import MAX_DENSE_K, dense_ep_labels, ep_labels
+from vocdm.detection.equations import BLOCKS, blocks_at_once
+from vocdm.detection.lmmse import lmmse_labels, zf_labels
 from vocdm.detection.ml import WORK_LIMIT, MLDetector
 from vocdm.model import constellations
-from vocdm.model.channel import BEMChannel, apply_taps, white_gaussian
+from vocdm.model.channel import BEMChannel, Channel, GaussianChannel, is_linear_gaussian, white_gaussian
 from vocdm.model.constellations import Constellation
-from vocdm.model.effective import path_matrices
-from vocdm.model.waveforms import FourierFactors, Waveform, check_link, fourier_factors
+from vocdm.model.waveforms import Waveform, check_link, fourier_factors
 
-DETECTORS = ("ml", "lmmse")
+_BANDED = {"lmmse": lmmse_labels, "ep": ep_labels, "zf": zf_labels}
+DETECTORS = ("ml", *_BANDED)
 MAX_ML_K = 128
+MAX_OWN_K = 4096  # where one H takes 270 MB
 
-# From channel coefficients (n, ρ), sent labels (n, K) and noise (n, K) to detected labels (n, K).
-Receiver = Callable[[Array, Array, Array], Array]
+Detector = str | Callable[..., ArrayLike]
 
 
 @dataclass(frozen=True)
 class Link:
     waveform: Waveform
-    channel: BEMChannel
+    channel: Channel
     alphabet: Constellation
-    detector: str = "ml"
+    detector: Detector = "ml"
     work_limit: int = WORK_LIMIT
 
     @classmethod
     def checked(
-        cls, waveform: Waveform, channel: BEMChannel, constellation: str | Constellation, detector: str, work_limit: int
+        cls,
+        waveform: Waveform,
+        channel: Channel,
+        constellation: str | Constellation | ArrayLike,
+        detector: Detector,
+        work_limit: int,
     ) -> "Link":
         check_link(waveform, channel)
-        if _checks.choice("detector", detector, DETECTORS) == "ml" and waveform.K > MAX_ML_K:
-            raise ValueError(f'K must be at most {MAX_ML_K} for exact ML, got {waveform.K}. Use detector="lmmse".')
+        check_detector(detector, waveform.K)
         alphabet = constellations.constellation(constellation)
         return cls(waveform, channel, alphabet, detector, _checks.integer("work_limit", work_limit, 1))
 
@@ -47,62 +65,111 @@ class Link:
 
     @property
     def batch(self) -> int:
-        """How many blocks to hold at a time: few enough to stay in the processor's cache."""
-        K, banded = self.waveform.K, self.detector == "lmmse" and fourier_factors(self.waveform)
-        return (
-            max(2**14 // (K * (self.channel.L + 1)), 1) if banded else min(2 ** max(19 - (K**2).bit_length(), 0), 2048)
-        )
+        """How many blocks to draw at a time. A seed's counts depend on it, and on :attr:`largest_chunk`."""
+        K = self.waveform.K
+        if self._is_papers_lmmse and fourier_factors(self.waveform):
+            return max(2**14 // (K * len(self.channel.lags)), 1)
+        if self._is_banded and not self._is_papers_lmmse:
+            return blocks_at_once(K, len(self.channel.lags))
+        return min(2 ** max(19 - (K**2).bit_length(), 0), 2048)
+
+    @property
+    def largest_chunk(self) -> int:
+        """About a tenth of a second's work, where errors are rare. The first chunks are a 32nd of it."""
+        if self.detector == "ml":
+            return int(np.clip(2**17 * (24 / self.bits_per_block) ** 4, 32, 2**17))
+        if self._is_papers_lmmse:
+            return 64 * self.batch
+        return max(8 * self.batch, 32 * BLOCKS if self._is_banded else 32)
+
+    @property
+    def _is_papers_lmmse(self) -> bool:
+        return self.detector == "lmmse" and isinstance(self.channel, BEMChannel)
+
+    @property
+    def _is_banded(self) -> bool:
+        return self.detector in ("lmmse", "zf") or (self.detector == "ep" and self.waveform.K > MAX_DENSE_K)
 
     def receiver(self, noise_variance: float) -> Receiver:
-        """Return a function that detects up to :attr:`batch` blocks."""
-        factors = fourier_factors(self.waveform)
-        if self.detector == "lmmse" and factors:
-            return self._banded_receiver(factors, noise_variance)
-        K, basis = self.waveform.K, path_matrices(self.waveform, self.channel)
-        ml = self._ml_detector(noise_variance)
+        """Return a function that detects a batch of blocks."""
+        if self._is_banded:
+            return self._banded_receiver(noise_variance)
+        decide: Callable[[Array, Array], Array]
+        if callable(self.detector):
+            decide = partial(own_labels, self.detector, self.alphabet, noise_variance)
+        elif self.detector == "ep":
+            decide = partial(dense_ep_labels, alphabet=self.alphabet, noise_variance=noise_variance)
+        else:
+            decide = self._ml_detector(noise_variance).labels
+        return dense_receiver(self.waveform, self.channel, self.alphabet, decide)
 
-        def receive(h: Array, sent: Array, noise: Array) -> Array:
-            # White noise stays white under Uᴴ, so it is added after demodulation.
-            H = (h @ basis.reshape(len(basis), -1)).reshape(-1, K, K)
-            y = np.einsum("nrk,nk->nr", H, self.alphabet.points[sent]) + noise
-            return ml.labels(y, H) if ml else dense_labels(y, H, self.alphabet, noise_variance)
+    def _ml_detector(self, noise_variance: float) -> MLDetector:
+        return MLDetector(self.waveform.K, self.waveform.K, self.alphabet, noise_variance, self.work_limit)
 
-        return receive
-
-    def _ml_detector(self, noise_variance: float) -> MLDetector | None:
-        K = self.waveform.K
-        return MLDetector(K, K, self.alphabet, noise_variance, self.work_limit) if self.detector == "ml" else None
-
-    def _banded_receiver(self, factors: FourierFactors, noise_variance: float) -> Receiver:
-        transform = None if self.alphabet.has_constant_modulus else (factors.outer, factors.M)
-
-        def receive(h: Array, sent: Array, noise: Array) -> Array:
-            taps = self.channel.taps(h, self.waveform.K)
-            r = apply_taps(taps, factors.apply(self.alphabet.points[sent])) + noise
-            estimates, gains = equalise(r, taps, noise_variance, transform)
-            return slice_unbiased(factors.invert(estimates), gains, self.alphabet)
-
-        return receive
-
-    def _random_receiver(self, noise_variance: float, rng: np.random.Generator) -> Callable[[Array], Array]:
-        """Return a function from sent to detected labels, which draws the channels and the noise."""
-        ml = self._ml_detector(noise_variance)
-        if ml and ml.takes_lanes:
-            source = LaneSource(self.waveform, self.channel, self.alphabet, noise_variance, self.batch)
-            return lambda sent: ml.labels_from_lanes(*source.transmit(sent, rng), len(sent))
-        receive = self.receiver(noise_variance)
-        return lambda sent: receive(
-            self.channel.sample(len(sent), rng), sent, white_gaussian(sent.shape, rng, noise_variance)
+    def _banded_receiver(self, noise_variance: float) -> Receiver:
+        transform, labels = transform_of(self.waveform), _BANDED[str(self.detector)]
+        if self.detector == "ep":
+            transform = interleaved(transform, self.waveform.K)
+        receive = banded_receiver(
+            transform, self.channel, self.alphabet, lambda both: labels(both, transform, self.alphabet, noise_variance)
         )
+        if self._is_papers_lmmse and transform.outer is None:  # a seed's noise is that of y, as in dense_receiver
+            return lambda h, sent, noise: receive(h, sent, transform.apply(noise))
+        return receive
+
+    def _blocks(self, blocks: int, noise_variance: float, rng: np.random.Generator) -> Iterator[tuple[Array, Array]]:
+        """Yield the sent and the detected labels of random blocks, some at a time."""
+        K, batch = self.waveform.K, self.batch
+        sizes = [min(batch, blocks - start) for start in range(0, blocks, batch)]
+        ml = self._ml_detector(noise_variance) if self.detector == "ml" and is_linear_gaussian(self.channel) else None
+        if ml and ml.takes_lanes:
+            source = LaneSource(
+                self.waveform, cast(GaussianChannel, self.channel), self.alphabet, noise_variance, batch
+            )
+            for n in sizes:
+                sent = random_labels((n, K), self.alphabet, rng)
+                yield sent, ml.labels_from_lanes(*source.transmit(sent, rng), n)
+            return
+
+        def draw(n: int) -> tuple[Array, Array, Array]:
+            sent = random_labels((n, K), self.alphabet, rng)
+            return self.channel.sample(n, rng), sent, white_gaussian((n, K), rng, noise_variance)
+
+        receive = self.receiver(noise_variance)
+        together = max(blocks_at_once(K, len(self.channel.lags)) // batch, 1) if self._is_banded else 1
+        for start in range(0, len(sizes), together):  # several small batches fill the lanes
+            h, sent, noise = map(_joined, zip(*map(draw, sizes[start : start + together]), strict=True))
+            yield sent, receive(h, sent, noise)
 
     def count_errors(self, blocks: int, noise_variance: float, rng: np.random.Generator) -> list[int]:
         """Return the block errors, the bit errors, and the sum of each block's bit errors squared."""
-        receive, batch, totals = self._random_receiver(noise_variance, rng), self.batch, np.zeros(3, np.int64)
-        for start in range(0, blocks, batch):
-            sent = random_labels((min(batch, blocks - start), self.waveform.K), self.alphabet, rng)
-            wrong = bit_errors(sent, receive(sent))
+        totals = np.zeros(3, np.int64)
+        for sent, found in self._blocks(blocks, noise_variance, rng):
+            wrong = bit_errors(sent, found)
             totals += np.count_nonzero(wrong), wrong.sum(), wrong @ wrong
         return totals.tolist()
+
+
+def check_detector(detector: Any, K: int) -> None:
+    if not callable(detector):
+        if not isinstance(detector, str) or detector not in DETECTORS:
+            raise ValueError(f"detector must be one of {', '.join(DETECTORS)}, or a function; got {detector!r:.80}")
+        if detector == "ml" and K > MAX_ML_K:
+            raise ValueError(f'K must be at most {MAX_ML_K} for exact ML, got {K}. Use detector="lmmse" or "ep".')
+        return
+    if K > MAX_OWN_K:
+        raise ValueError(f"K must be at most {MAX_OWN_K} for a detector function, which is given a K × K H; got {K}")
+    try:
+        signature(detector).bind("y", "H", "constellation", "noise_variance")
+    except ValueError:  # a compiled function may not tell its arguments
+        pass
+    except TypeError:
+        given = f"{getattr(detector, '__name__', 'a function')}{signature(detector)}"
+        raise ValueError(f"detector must take (y, H, constellation, noise_variance), got {given}") from None
+
+
+def _joined(parts: tuple[Array, ...]) -> Array:
+    return parts[0] if len(parts) == 1 else np.concatenate(parts)
 
 
 def random_labels(shape: tuple[int, int], alphabet: Constellation, rng: np.random.Generator) -> Array:

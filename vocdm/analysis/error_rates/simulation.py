@@ -57,7 +57,7 @@ def simulate_ber(
     >>> bool(0.008 < curve.ber[0] < 0.011)
     True
     """
-    link = Link.checked(waveform, channel, constellation, detector, work_limit)  # type: ignore[arg-type]
+    link = Link.checked(waveform, channel, constellation, detector, work_limit)
     snrs, seed = _checks.snr_points(snr_db), _checks.integer("seed", seed, 0)
     rule = {
         "min_block_errors": _checks.integer("min_block_errors", min_block_errors, 1),
@@ -79,7 +79,7 @@ def simulate_ber(
 
     def finish(snrs: list[float]) -> dict[str, Any]:
         ledgers = {snr: saved.state.setdefault(repr(snr), {"whole": 0, "counts": {}}) for snr in snrs}
-        points = {snr: _Point(snr, ledger, _largest_chunk(link), **rule) for snr, ledger in ledgers.items()}
+        points = {snr: _Point(snr, ledger, link.largest_chunk, **rule) for snr, ledger in ledgers.items()}
         if not all(point.is_done for point in points.values()):
             _simulate(link, points, seed, saved, n_jobs, progress)
         blocks, block_errors, bit_errors, squared = np.array([points[snr].totals for snr in snrs]).T
@@ -100,13 +100,6 @@ def simulate_ber(
         snr_db=snrs,
         **finish(snrs.tolist()),
     )
-
-
-def _largest_chunk(link: Link) -> int:
-    """About a tenth of a second's work, where errors are rare."""
-    if link.detector == "lmmse":
-        return 64 * link.batch
-    return int(np.clip(2**17 * (24 / link.bits_per_block) ** 4, 32, 2**17))
 
 
 class _Point:
