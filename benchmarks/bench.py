@@ -1,4 +1,4 @@
-"""Time exact ML against IT++ and brute force on the same blocks, then whole simulations, then cost against K.
+"""Time exact ML against IT++ and brute force on the same blocks, then simulations, then cost against SNR and K.
 
 `make bench` runs this with BLAS held to one thread. Each time is the least of a few runs, and the answers of the
 decoders must agree. IT++ (Debian's libitpp-dev) and a C++ compiler are needed for the first table alone.
@@ -19,14 +19,14 @@ from multiprocessing import get_context
 from pathlib import Path
 
 import numpy as np
+from numba.core.registry import cpu_target
 
 import vocdm
-from vocdm import VOCDM, BEMChannel
+from vocdm import VOCDM, BEMChannel, TDLChannel
 
 CHANNEL, POINTS = BEMChannel(1, 1), vocdm.constellation("qpsk").points
-BLOCKS = 20_000
-# IT++'s starting radii at each SNR, in expected noise norms.
-RADII = {0: (1.0, 1.3, 1.6), 10: (1.0, 1.3, 1.6, 2.0), 20: (1.3, 1.6, 2.0, 2.5, 3.0, 4.0)}
+# At each SNR: the blocks, and IT++'s starting radii in expected noise norms.
+RACES = {0: (1500, (1.0, 1.3)), 10: (10_000, (1.0, 1.3, 1.6, 2.0)), 20: (10_000, (1.3, 1.6, 2.0, 3.0))}
 
 
 def least_seconds(job: Callable[[], object], runs: int = 5) -> float:
@@ -48,10 +48,10 @@ def row(*cells: object) -> None:
     print(f"| {' | '.join(shown)} |", flush=True)
 
 
-def draw(waveform: VOCDM, snr_db: float, blocks: int) -> tuple[np.ndarray, np.ndarray, float]:
+def draw(waveform: VOCDM, snr_db: float, blocks: int, symbols: str = "qpsk") -> tuple[np.ndarray, np.ndarray, float]:
     rng, variance = np.random.default_rng(0), 10 ** (-snr_db / 10)
     H = np.ascontiguousarray(vocdm.effective_channel(waveform, CHANNEL, CHANNEL.sample(blocks, rng)))
-    clean = np.einsum("nrk,nk->nr", H, rng.choice(POINTS, (blocks, waveform.K)))
+    clean = np.einsum("nrk,nk->nr", H, rng.choice(vocdm.constellation(symbols).points, (blocks, waveform.K)))
     return vocdm.add_noise(clean, variance, rng), H, variance
 
 
@@ -84,10 +84,10 @@ def run_itpp(program: Path, y: np.ndarray, H: np.ndarray, radius: float) -> tupl
 
 def against_itpp(program: Path) -> None:
     table("SNR (dB)", "detect_ml (µs a block)", "IT++ (µs a block)", "its best radius", "ratio")
-    for snr_db in (0, 10, 20):
-        y, H, variance = draw(VOCDM(2, 6), snr_db, BLOCKS // 4 if snr_db == 0 else BLOCKS)
+    for snr_db, (blocks, radii) in RACES.items():
+        y, H, variance = draw(VOCDM(2, 6), snr_db, blocks)
         detect, timings, ours = partial(vocdm.detect_ml, y, H, "qpsk", variance), [], np.inf
-        for radius in RADII[snr_db] * 3:  # in turns, so that both meet the same load on a shared machine
+        for radius in radii * 2:  # in turns, so that both meet the same load on a shared machine
             seconds, answers = run_itpp(program, y, H, radius * np.sqrt(12 * variance))
             require_agreement("IT++", answers, detect())
             timings.append((seconds, radius))
@@ -108,7 +108,7 @@ def brute_force(y: np.ndarray, H: np.ndarray, candidates: np.ndarray) -> np.ndar
 def against_brute_force() -> None:
     table("SNR (dB)", "detect_ml at K = 6 (µs a block)", "NumPy brute force (µs a block)", "ratio")
     for snr_db in (0, 10, 20):
-        y, H, variance = draw(VOCDM(2, 3), snr_db, 4000)
+        y, H, variance = draw(VOCDM(2, 3), snr_db, 1000)
         detect = partial(vocdm.detect_ml, y, H, "qpsk", variance)
         search = partial(brute_force, y, H, np.array(list(product(POINTS, repeat=6))))
         require_agreement("Brute force", search(), detect())
@@ -116,18 +116,64 @@ def against_brute_force() -> None:
         row(snr_db, 1e6 * ours / len(y), 1e6 * theirs / len(y), theirs / ours)
 
 
-def simulate(waveform: VOCDM, symbols: str, snr_db: float, detector: str, blocks: int, n_jobs: int = 1) -> float:
+def simulate(
+    waveform: VOCDM,
+    symbols: str,
+    snr_db: float,
+    detector: str,
+    blocks: int,
+    n_jobs: int = 1,
+    channel: BEMChannel | TDLChannel = CHANNEL,
+) -> float:
     options = {"min_block_errors": 10**15, "max_blocks": blocks, "n_jobs": n_jobs, "progress": False}
-    return vocdm.simulate_ber(waveform, CHANNEL, symbols, snr_db, detector=detector, **options).ber[0]
+    return vocdm.simulate_ber(waveform, channel, symbols, snr_db, detector=detector, **options).ber[0]
 
 
 def whole_simulation() -> None:
-    table("workers", "blocks a second at 20 dB", "µs a block", "against one worker")
-    blocks, seconds = 20_000_000, {}
+    table("workers", "blocks a second at 18 dB", "µs a block", "against one worker")
+    blocks, seconds = 5_000_000, {}
     for workers in (1, 2):
-        seconds[workers] = least_seconds(partial(simulate, VOCDM(2, 6), "qpsk", 20, "ml", blocks, workers), 3)
+        seconds[workers] = least_seconds(partial(simulate, VOCDM(2, 6), "qpsk", 18, "ml", blocks, workers), 2)
         speed = f"{round(blocks / seconds[workers], -4):,.0f}"
         row(workers, speed, 1e6 * seconds[workers] / blocks, seconds[1] / seconds[workers])
+
+
+def below_the_noise() -> None:
+    snrs = (0, -10, -20, -40, -100)
+    table("µs a block at K = 12", *(f"{snr_db} dB" for snr_db in snrs))
+    for symbols, blocks in (("qpsk", 10_000), ("16qam", 500), ("8psk", 500)):
+        name, cases = vocdm.constellation(symbols), [draw(VOCDM(2, 6), snr_db, blocks, symbols) for snr_db in snrs]
+        jobs = {
+            "detect_ml": [partial(vocdm.detect_ml, y, H, symbols, variance) for y, H, variance in cases],
+            "detect_ml, noise unknown": [partial(vocdm.detect_ml, y, H, symbols) for y, H, _ in cases],
+            "simulate_ber": [partial(simulate, VOCDM(2, 6), symbols, snr_db, "ml", 10 * blocks) for snr_db in snrs],
+        }
+        for job, calls in jobs.items():
+            size = 10 * blocks if job == "simulate_ber" else blocks
+            row(f"{name}, {job}", *(1e6 * least_seconds(call, 2) / size for call in calls))
+
+
+def physical_channels() -> None:
+    """Time ML at 18 dB on physical channels, and on the paper's at the SNR that gives the same BER."""
+    table("paths (samples)", "cycles a block", "BER", "µs a block", "the paper's channel at (dB)", "its µs", "ratio")
+    blocks, snrs = 300_000, (12, 14, 16, 18)
+    log_bers = np.log([simulate(VOCDM(2, 6), "qpsk", snr_db, "ml", 5 * blocks) for snr_db in snrs])
+    for delays, cycles in product(([0, 1], [0.3, 1.6]), (0.1, 0.5, 1)):
+        channel = TDLChannel(delays, [0, 0], max_doppler=cycles / 12, sampling_rate=1, K=12)
+        ber = simulate(VOCDM(2, 6), "qpsk", 18, "ml", 5 * blocks, channel=channel)
+        matching = float(np.interp(-np.log(ber), -log_bers, snrs))
+        physical, papers = (
+            1e6 * least_seconds(partial(simulate, VOCDM(2, 6), "qpsk", snr_db, "ml", blocks, channel=one), 2) / blocks
+            for one, snr_db in ((channel, 18), (CHANNEL, matching))
+        )
+        row(f"{delays[0]} and {delays[1]}", cycles, f"{ber:.1e}", physical, matching, papers, physical / papers)
+
+
+def peak_megabytes() -> int:
+    # On Linux, getrusage would also count the parent's memory from before the exec.
+    if (status := Path("/proc/self/status")).exists():
+        return round(1024 * int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0]) / 1e6)
+    return round(resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6)
 
 
 def measure(job: str, shape: tuple[int, int], symbols: str, snr_db: float, blocks: int) -> tuple[object, float, int]:
@@ -141,30 +187,25 @@ def measure(job: str, shape: tuple[int, int], symbols: str, snr_db: float, block
         else:
             rates.append(simulate(VOCDM(*shape), symbols, snr_db, job.lower(), blocks))
 
-    seconds = least_seconds(run, 3)
+    seconds = least_seconds(run, 1)
     ber = f"{rates[0]:.1e}" if any(rates) else ""
-    # On Linux, getrusage would also count the parent's memory from before the exec.
-    if (status := Path("/proc/self/status")).exists():
-        peak = 1024 * int(re.findall(r"VmHWM:\s*(\d+)", status.read_text())[0])
-    else:
-        peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    return ber, 1e6 * seconds / blocks, round(peak / 1e6)
+    return ber, 1e6 * seconds / blocks, peak_megabytes()
 
 
 def against_size() -> None:
     table("job", "K", "symbols", "SNR (dB)", "BER", "blocks", "µs a block", "peak MB")
     cases = [
         ("ML", (2, 6), "qpsk", 20, 200_000),
-        ("ML", (2, 6), "qpsk", 20, 10_000_000),
-        ("ML", (4, 4), "qpsk", 16, 1_000_000),
-        ("ML", (4, 6), "qpsk", 16, 400_000),
-        ("ML", (4, 8), "qpsk", 16, 200_000),
-        ("ML", (4, 8), "qpsk", 10, 10_000),
-        ("ML", (2, 6), "16qam", 18, 200_000),
-        *(("LMMSE", (M, 10), "qpsk", 16, 1_000_000 // M) for M in (4, 40, 400)),
-        *(("LMMSE", (M, 10), "16qam", 22, 200_000 // M) for M in (4, 40, 400)),
-        ("LMMSE", (64, 64), "qpsk", 16, 2500),
-        *(("PAPR", (4, N), "bpsk", 0, 10_000_000 // N) for N in (10, 100, 1000)),
+        ("ML", (2, 6), "qpsk", 20, 4_000_000),
+        ("ML", (4, 4), "qpsk", 16, 500_000),
+        ("ML", (4, 6), "qpsk", 16, 200_000),
+        ("ML", (4, 8), "qpsk", 16, 50_000),
+        ("ML", (4, 8), "qpsk", 10, 5_000),
+        ("ML", (2, 6), "16qam", 18, 50_000),
+        *(("LMMSE", (M, 10), "qpsk", 16, 400_000 // M) for M in (4, 40, 400)),
+        *(("LMMSE", (M, 10), "16qam", 22, 100_000 // M) for M in (4, 40, 400)),
+        ("LMMSE", (64, 64), "qpsk", 16, 1000),
+        *(("PAPR", (4, N), "bpsk", 0, 4_000_000 // N) for N in (10, 100, 1000)),
     ]
     for job, shape, symbols, snr_db, blocks in cases:
         with ProcessPoolExecutor(1, get_context("spawn")) as fresh:
@@ -173,15 +214,27 @@ def against_size() -> None:
         row(job, shape[0] * shape[1], vocdm.constellation(symbols), snr, ber, f"{blocks:,}", cost, memory)
 
 
-def main() -> None:
-    from llvmlite.binding import get_host_cpu_name
+def processor() -> str:
+    """Name the processor that numba compiles for, and the width of its vectors."""
+    triple, name, features = cpu_target.target_context.codegen().magic_tuple()
+    kinds = {
+        "+avx512f": "512-bit vectors (AVX-512)",
+        "+avx2": "256-bit vectors (AVX2)",
+        "+avx": "256-bit vectors (AVX)",
+    }
+    narrow = "128-bit vectors (NEON)" if triple.startswith(("aarch64", "arm64")) else "128-bit vectors"
+    return f"{name}, {next((kind for feature, kind in kinds.items() if feature in features.split(',')), narrow)}"
 
-    print(f"{platform.system()}, {get_host_cpu_name()}, Python {platform.python_version()}, vocdm {vocdm.__version__}")
+
+def main() -> None:
+    print(f"{platform.system()}, {processor()}, Python {platform.python_version()}, vocdm {vocdm.__version__}")
     with tempfile.TemporaryDirectory() as folder:
         if program := compile_harness(Path(folder)):
             against_itpp(program)
     against_brute_force()
     whole_simulation()
+    below_the_noise()
+    physical_channels()
     against_size()
 
 

@@ -214,8 +214,8 @@ vocdm.detect_ml(rng.normal(size=(99, 8)), rng.normal(size=(99, 8, {K})), {name!r
 
 @pytest.mark.parametrize("features", ["", "+avx2"])
 def test_exact_on_a_processor_with_narrower_vectors(features):
-    if features and not get_host_cpu_features().get("avx2"):
-        pytest.skip("this processor has no AVX2")
+    if features and not get_host_cpu_features().get("avx512f"):
+        pytest.skip("AVX2 is not narrower than this processor's own vectors")
     processor = {"NUMBA_CPU_NAME": "generic", "NUMBA_CPU_FEATURES": features}
     chosen = f"{__file__}::test_the_two_decoders_agree_past_brute_force"
     command = [sys.executable, "-m", "pytest", "-q", "-p", "no:cacheprovider", chosen]

@@ -116,7 +116,7 @@ class MLDetector:
         snr = f"an SNR of {-10 * math.log10(variance) + 0.0:.3g} dB" if variance else "an unknown SNR"
         return WorkLimitError(
             f"exact ML for K = {self._K} with {self._alphabet} at {snr} passed its work limit of "
-            f'{self._limit:,} steps for one block. Use detector="lmmse", a smaller K or a higher SNR.'
+            f'{self._limit:,} steps for one block. Use detector="lmmse" or "ep", a smaller K or a higher SNR.'
         )
 
 
