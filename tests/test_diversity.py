@@ -10,8 +10,8 @@ from reference import all_vectors, each_kind, error_matrices, gaussian, random_c
 import vocdm
 from vocdm import OTFS, VOCDM, BEMChannel, Rotated, diversity_spectrum
 from vocdm.analysis.diversity import enumeration, minors
-from vocdm.analysis.diversity.grams import Grams
-from vocdm.analysis.diversity.patterns import differences
+from vocdm.analysis.diversity.grams import Grams, unit_errors
+from vocdm.analysis.diversity.patterns import differences, find_symmetries
 from vocdm.analysis.diversity.spectrum import affordable, enumeration_cost
 from vocdm.companion.survey import survey
 
@@ -214,6 +214,14 @@ def test_the_papers_setting_agrees_with_an_independent_implementation():
     assert spectrum.pattern_counts == {3: 32, 4: 96, 5: 1440, 6: 9**12 - 1 - 1568}
     assert spectrum.data_counts == {3: 65_504, 4: 16_162_560, 5: 547_200, 6: 1952}
     assert vocdm.search_diversity(VOCDM(2, 6), BEMChannel(1, 1), "qpsk").upper_bound == spectrum.order == 3
+
+
+def test_symmetries_at_the_edge_of_the_tolerance_form_a_group(rng):
+    for flaw in np.geomspace(1e-14, 1e-11, 20):
+        units, root = unit_errors(Rotated(VOCDM(2, 3), flaw * rng.standard_normal(6)), BEMChannel(1, 1))
+        group = find_symmetries(units, root, differences(QPSK))
+        orbit = np.unique(np.concatenate(list(group.images(np.arange(1, 7)[None]))), axis=0)
+        assert len(np.unique(np.concatenate(list(group.images(orbit))), axis=0)) == len(orbit)
 
 
 def test_a_rank_that_rests_on_the_tolerance_is_reported():

@@ -133,9 +133,9 @@ def find_symmetries(units: Array, root: Array, errors: Differences) -> Symmetrie
     probes = probes if errors.values.imag.any() else probes.real
     mirrors = [False, True] if errors.mirrored is not None and errors.values.imag.any() else [False]
 
-    def agree(these: Array, those: Array, matrices: Array) -> Array:
+    def misfits(these: Array, those: Array, matrices: Array) -> Array:
         ours, theirs = (np.linalg.svd(np.tensordot(e, matrices, 1), compute_uv=False) for e in (these, those))
-        return np.abs(ours - theirs).max(axis=1) < 1e-13 * theirs.max()
+        return np.abs(ours - theirs).max(axis=1) / theirs.max()
 
     def on_grid(M: int, N: int) -> Symmetries:
         n, m = np.divmod(np.arange(K), M)
@@ -147,7 +147,10 @@ def find_symmetries(units: Array, root: Array, errors: Differences) -> Symmetrie
         sources, powers, is_mirrored = map(np.array, zip(*product(sorted(moves), sorted(ramps), mirrors), strict=True))
         for probe, matrices in product(probes, (units, units @ root)):
             images = _UNITS[powers] * np.where(is_mirrored[:, None], probe.conj()[sources], probe[sources])
-            keep = agree(images, probe[None], matrices)
+            misfit = misfits(images, probe[None], matrices)
+            keep = misfit < 1e-13
+            if (misfit[~keep] < 1e-11).any():  # with some just inside the tolerance, they might not form a group
+                keep = (images == probe).all(axis=1)
             sources, powers, is_mirrored = sources[keep], powers[keep], is_mirrored[keep]
         relabel = np.concatenate([turns[(powers + a) % 4] for a in errors.turned])
         if (is_mirrored := np.tile(is_mirrored, len(errors.turned))).any():

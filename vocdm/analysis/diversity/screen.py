@@ -19,7 +19,7 @@ from vocdm.analysis.patterns import all_digits
 
 MAX_TAILS = 20_000
 HEAD_COST = 80  # what it takes to set a head up, counted in patterns screened
-_HEADS_AT_ONCE = 256
+_HEADS_AT_ONCE = 512
 _SUSPECTS_AT_ONCE = 2**14
 
 
