@@ -31,9 +31,9 @@ PATTERN_LIMIT = 3 * 10**11
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class DiversitySpectrum:
-    """The ranks of all non-zero error patterns.
+    """The ranks of all non-zero error patterns of one ``waveform``, ``channel`` and ``constellation``.
 
-    ``pattern_counts`` maps each rank to its number of patterns, and ``witnesses`` to one of them.
+    ``pattern_counts`` maps each rank to its number of patterns, and ``witnesses`` to a light one.
     ``data_counts`` maps each G_d(s) to its number of data vectors. ``coding_gain`` is the least geometric mean
     of the non-zero eigenvalues among patterns of rank G_d. ``gap`` holds the largest singular value of C that was
     taken for zero, and a floor under all the others.
