@@ -57,6 +57,18 @@ def test_profiles():
     assert_allclose(powers.sum(axis=1), np.histogram(shifts, 3)[0] / len(shifts), atol=1e-4)
 
 
+def test_listed_powers_may_leave_paths_out(rng):
+    channel = BEMChannel.from_profiles(3, 1, delay=[0.6, 0, 0, 0.4], doppler=[1, 0, 3])
+    powers = np.mean(np.abs(channel.sample(50_000, rng)) ** 2, axis=0)
+    assert_allclose(powers, [0.15, 0, 0, 0.1, 0, 0, 0, 0, 0.45, 0, 0, 0.3], rtol=0.02)
+    waveform, e = VOCDM(4, 3), gaussian(rng, 12)
+    assert vocdm.occupied_diagonals(waveform, channel) == {4: [(0, 1)], 7: [(3, 1)], 8: [(0, -1)], 11: [(3, -1)]}
+    assert vocdm.diversity_bound(waveform, channel) == vocdm.error_rank(waveform, channel, e) == 4
+    C, eigenvalues = vocdm.error_matrix(waveform, channel, e), vocdm.error_eigenvalues(waveform, channel, e)
+    assert_allclose(eigenvalues, np.linalg.eigvalsh(C @ channel.covariance @ C.conj().T)[::-1], atol=1e-13)
+    assert np.count_nonzero(eigenvalues) == 4
+
+
 @given(small, small, spread, spread)
 def test_closed_form_equals_the_product(M, N, L, Q):
     assume(L < M * N)
@@ -86,6 +98,11 @@ def test_effective_channel_of_any_waveform(waveform, rng):
         (lambda: BEMChannel(1, 0, np.ones((2, 2))), "positive definite"),
         (lambda: BEMChannel(1, 0, [[1, 0], [0, -1]]), "positive definite"),
         (lambda: BEMChannel(1, 0, [[1, 0.5], [0, 1]]), "not Hermitian"),
+        (lambda: BEMChannel(0, 0, [[0]]), "positive definite"),
+        (lambda: BEMChannel(1, 0, [[0, 1], [1, 1]]), "positive definite"),
+        (lambda: BEMChannel.from_profiles(2, 0, delay=[1, 1]), r"delay must list L \+ 1 = 3 powers, got 2"),
+        (lambda: BEMChannel.from_profiles(0, 1, doppler=[-3, 0, -3]), r"doppler must list linear powers \(not dB\)"),
+        (lambda: BEMChannel.from_profiles(1, 0, delay=[0, 0]), "not all 0"),
         (lambda: BEMChannel(0, 0, [[np.nan]]), "NaN"),
         (lambda: BEMChannel(1, 1).apply(np.ones(5), np.ones(4)), r"h must have shape \(..., 6\)"),
         (lambda: BEMChannel(0, 0).apply(np.ones((2, 1)), np.ones((3, 4))), "must broadcast"),

@@ -2,10 +2,11 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose
 from reference import each_kind, error_matrices, gaussian, random_covariance, rayleigh_ber
+from scipy.integrate import quad
 from scipy.stats import norm
 
 import vocdm
-from vocdm import SC, VOCDM, BEMChannel
+from vocdm import AWGN, SC, VOCDM, BEMChannel, TDLChannel
 
 
 @pytest.mark.parametrize("waveform", each_kind(2, 4), ids=str)
@@ -39,7 +40,34 @@ def test_the_lower_bound_is_tight_on_a_flat_channel(name):
     assert_allclose(vocdm.ber_lower_bound(SC(3), BEMChannel(0, 0), name, snr_db), rayleigh_ber(name, snr_db), rtol=1e-8)
 
 
-@pytest.mark.parametrize("name", ["qpsk", "16qam"])
+@pytest.mark.parametrize("shape", [(2, 5), (5, 3)])
+@pytest.mark.parametrize("is_physical", [False, True])
+def test_the_lower_bound_is_the_mean_pep_of_single_bit_errors(shape, is_physical, rng):
+    K, points = shape[0] * shape[1], vocdm.constellation(gaussian(rng, 4)).points
+    channel = BEMChannel(2, 1, random_covariance(rng, 9))
+    if is_physical:
+        channel = TDLChannel([0, 1.4], [0, -3], max_doppler=0.07, sampling_rate=1, K=K)
+    errors = np.multiply.outer(points[[0, 0, 1, 2]] - points[[1, 2, 3, 3]], np.eye(K))
+    for waveform in each_kind(*shape):
+        expected = vocdm.pairwise_error(waveform, channel, errors, [0, 30]).exact.mean(axis=(0, 1))
+        assert_allclose(vocdm.ber_lower_bound(waveform, channel, points, [0, 30]), expected, rtol=1e-9)
+
+
+@pytest.mark.parametrize("snr_db", [-100, 10, 100])
+def test_exact_pep_of_many_uneven_eigenvalues(snr_db, rng):
+    link = VOCDM(4, 6), TDLChannel([0, 1.4], [0, -3], max_doppler=0.05, sampling_rate=1, K=24), gaussian(rng, 24)
+    x = vocdm.error_eigenvalues(*link) * 10 ** (snr_db / 10) / 4
+    edges = np.pi / 2 * np.logspace(-12, 0, 13)
+    expected, _ = quad(lambda t: np.prod(1 / (1 + x / np.sin(t) ** 2)), 0, edges[-1], points=edges[:-1], epsabs=0)
+    assert vocdm.pairwise_error(*link, snr_db).exact[0] == pytest.approx(expected / np.pi, rel=1e-7, abs=0)
+
+
+def test_the_lower_bound_is_the_q_function_without_fading():
+    snr_db = np.array([-10, 6, 20])
+    assert_allclose(vocdm.ber_lower_bound(VOCDM(2, 6), AWGN(), "qpsk", snr_db), norm.sf(10 ** (snr_db / 20)))
+
+
+@pytest.mark.parametrize("name", ["qpsk", "16qam", [0, 1, 3j, -2]])
 def test_the_lower_bound_lies_below_ml(name):
     link = VOCDM(2, 3), BEMChannel(1, 1), name, [5, 15]
     assert (vocdm.ber_lower_bound(*link) < vocdm.simulate_ber(*link, n_jobs=1).ber_high).all()

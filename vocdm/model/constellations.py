@@ -54,12 +54,11 @@ def _distances(points: Array) -> Array:
 
 
 def _own_points(given: ArrayLike) -> Array:
+    if not np.iterable(given):
+        _checks.choice("constellation", given, _SHAPES)
     points = _checks.flat("constellation", given)
     if not 2 <= len(points) <= MAX_POINTS or len(points).bit_count() != 1:
-        raise ValueError(
-            f"constellation must be one of {', '.join(_SHAPES)}, or 2, 4, 8, ... or {MAX_POINTS} points; "
-            f"got {len(points)}: {given!r:.80}"
-        )
+        raise ValueError(f"constellation must have 2, 4, 8, ... or {MAX_POINTS} points; got {len(points)}")
     largest, distances = np.abs(points).max(), _distances(points)
     if distances.min() <= 1e-9 * largest:
         raise ValueError(f"constellation must have distinct points, but {points[distances.argmin()]:.6g} is repeated")
