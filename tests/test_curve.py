@@ -39,6 +39,24 @@ def test_version_1_files_open(name):
     assert {column: getattr(curve, column).tolist() for column in stored["points"]} == stored["points"]
 
 
+@pytest.mark.parametrize(
+    ("name", "caption"),
+    [
+        (
+            "physical-v2.json",
+            "VOCDM(2,6), K = 12; own 4-point constellation; EVA, 0.5 Doppler cycles a block; EP (approximate)",
+        ),
+        ("own-v2.json", "Mine, K = 300; QPSK; Rician; my_detector"),
+    ],
+)
+def test_version_2_files_open_and_save_again_as_they_were(name, caption, tmp_path):
+    curve = BerCurve.load(DATA / name)
+    assert caption in curve._repr_html_()
+    curve.save(tmp_path / name)
+    again, stored = (json.loads((folder / name).read_text()) for folder in (tmp_path, DATA))
+    assert stored["version"] == 2 and again | {"version": 2} == stored
+
+
 @pytest.fixture(scope="module")
 def curve():
     named = vocdm.MatrixWaveform(np.eye(2), "=cmd() <b>é")

@@ -5,7 +5,7 @@ import joblib
 import pytest
 from reference import counts
 
-from vocdm import VOCDM, BEMChannel, simulate_ber
+from vocdm import VOCDM, BEMChannel, TDLChannel, detect_lmmse, simulate_ber
 from vocdm.analysis.error_rates.simulation import _Point
 
 distributed = pytest.importorskip("distributed", reason="the dask extra is not installed")
@@ -15,9 +15,15 @@ def run(**options):
     return counts(simulate_ber(VOCDM(2, 6), BEMChannel(1, 1), "qpsk", [10, 16], min_block_errors=1500, **options))
 
 
+def run_own(**options):
+    channel = TDLChannel.standard("ETU", max_doppler=5e4, sampling_rate=1e6, K=12)
+    options |= {"detector": lambda *problem: detect_lmmse(*problem), "min_block_errors": 1000}
+    return counts(simulate_ber(VOCDM(2, 6), channel, "qpsk", [5, 10], **options))
+
+
 @pytest.mark.skipif(os.name != "posix", reason="kills a worker with a POSIX signal")
 def test_a_cluster_gives_the_serial_counts_even_when_a_worker_dies(monkeypatch):
-    serial = run(n_jobs=1)
+    serial, own = run(n_jobs=1), run_own(n_jobs=1)
     loopback = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "scheduler_kwargs": {"dashboard": False}}
     with (
         distributed.LocalCluster(n_workers=2, threads_per_worker=1, **loopback) as cluster,
@@ -25,6 +31,7 @@ def test_a_cluster_gives_the_serial_counts_even_when_a_worker_dies(monkeypatch):
         joblib.parallel_config(backend="dask"),
     ):
         assert run() == serial
+        assert run_own() == own
         assert all(client.run(lambda dask_worker: dask_worker.state.executed_count).values())
 
         victims, record = list(client.run(os.getpid).values())[:1], _Point.record

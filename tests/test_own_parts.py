@@ -86,6 +86,8 @@ def test_a_patched_class_is_noticed_and_a_renamed_one_is_not(monkeypatch):
     monkeypatch.setattr(VOCDM, "demodulate", staticmethod(forward_fft))
     with pytest.raises(ValueError, match="modified VOCDM, which replaces"):
         vocdm.diversity_bound(VOCDM(2, 6), PAPER)
+    with pytest.raises(ValueError, match=r"n_jobs must be 1 .* the class VOCDM itself"):
+        run(VOCDM(2, 6), snr_db=[0, 1], n_jobs=2)
 
 
 @pytest.mark.parametrize(

@@ -1,3 +1,4 @@
+import json
 import tracemalloc
 
 import numpy as np
@@ -5,7 +6,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from reference import gaussian
+from reference import counts, gaussian
 from scipy.special import j0
 
 import vocdm
@@ -146,6 +147,19 @@ def test_ml_agrees_with_an_independent_implementation(cycles, waveform, expected
 )
 def test_the_matched_filter_bound_agrees_with_an_independent_implementation(waveform, expected):
     assert [f"{ber:.1e}" for ber in vocdm.ber_lower_bound(waveform, eva(1024), "qpsk", [10, 15])] == expected
+
+
+def test_checkpoints_and_saved_curves_tell_physical_channels_apart(tmp_path):
+    def run(channel, **options):
+        return simulate_ber(OCDM(12), channel, "qpsk", 10, n_jobs=1, **options)
+
+    channels = [eva(12, 0.5), eva(12, 0.6), *(in_samples([0.5], [0], 0.5, 12, roll_off) for roll_off in (0, 1))]
+    for channel in channels * 2:
+        curve = run(channel, checkpoint=tmp_path / "saved.json")
+        curve.save(tmp_path / "curve.json")
+        loaded = vocdm.BerCurve.load(tmp_path / "curve.json").channel
+        assert repr(loaded) == repr(channel) and counts(run(loaded)) == counts(curve)
+    assert len(json.loads((tmp_path / "saved.json").read_text())["runs"]) == 4
 
 
 def test_afdm_rounds_the_doppler_up():

@@ -20,18 +20,26 @@ def built_in(cls: C) -> C:
         for name, member in _members(cls).items()
         if not name.startswith("__") and (callable(member) or isinstance(member, property | cached_property))
     }
+    cls.__getstate__ = _state  # type: ignore[method-assign, assignment]
     return cls
+
+
+def _state(value: object) -> object:
+    """Refuse to pickle an object of a patched class, which would silently lose the patch in a worker."""
+    cls = next(cls for cls in type(value).__mro__ if cls.__module__.startswith("vocdm."))
+    if names := _changes(cls, {}):
+        raise TypeError(f"{' and '.join(names)} of the class {cls.__name__} itself was replaced; use a subclass")
+    return object.__getstate__(value)
+
+
+def _changes(cls: type, assigned: Collection[str]) -> list[str]:
+    original, now = next((_MEMBERS[base] for base in cls.__mro__ if base in _MEMBERS), {}), _members(cls)
+    return [name for name, was in original.items() if now[name] is not was or (callable(was) and name in assigned)]
 
 
 def replaced(value: object) -> list[str]:
     """Name what a subclass, or an assignment to the class or the object, has replaced in a built-in class."""
-    original = next((_MEMBERS[cls] for cls in type(value).__mro__ if cls in _MEMBERS), {})
-    now = _members(type(value))
-    return [
-        name
-        for name, member in original.items()
-        if now[name] is not member or (callable(member) and name in vars(value))
-    ]
+    return _changes(type(value), getattr(value, "__dict__", ()))
 
 
 def is_plain(value: object, kind: Any, ignoring: Collection[str] = ()) -> bool:

@@ -68,7 +68,7 @@ class Waveform(ABC):
 
     def matrix(self) -> Array:
         """Return the K × K unitary matrix U, with u = U s."""
-        return self.modulate(np.eye(self.K)).T
+        return self.modulate(np.eye(self.K, dtype=complex)).T
 
 
 class _FourierWaveform(Waveform):
