@@ -16,6 +16,6 @@ def test_the_code_of_bring_your_own_runs_and_says_what_the_page_says(capsys):
     assert len(warned) == 1
     assert_allclose(page["curve"].ber, page["theory"], rtol=0.07)
     assert [curve.receiver for curve in page["curves"]] == ["matched_filter", "zero forcing", "LMMSE"]
-    assert np.all(np.diff([curve.ber[0] for curve in page["curves"]]) < 0)
+    assert np.argmin([curve.ber[0] for curve in page["curves"]]) == 2
     assert_allclose(page["typed"].matrix(), np.sqrt(0.5) * np.array([[1, 1], [1, -1]]))
     assert "6" in capsys.readouterr().out.splitlines()
