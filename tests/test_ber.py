@@ -121,7 +121,7 @@ def test_shapes_are_ranked_by_error_rate():
         ({"target_ber": 6}, "target_ber must be an error rate"),
         ({"seed": -1}, "seed"),
         ({"n_jobs": 0}, "n_jobs"),
-        ({"detector": "zf"}, "detector must be one of ml, lmmse"),
+        ({"detector": "mrc"}, "detector must be .*ml, lmmse"),
         ({"waveform": SC(1)}, "shorter than the block"),
         ({"waveform": SC(400)}, 'at most 128 .*detector="lmmse"'),
     ],
