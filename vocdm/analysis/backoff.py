@@ -3,7 +3,7 @@
 import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -19,7 +19,7 @@ from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stre
 from vocdm.model import constellations
 from vocdm.model.amplifier import rapp_log_gain
 from vocdm.model.constellations import Constellation
-from vocdm.model.pulse import check_roll_off, response
+from vocdm.model.pulse import check_roll_off, phase_responses, response
 from vocdm.model.waveforms import Waveform, check_waveform
 
 OVERSAMPLING = 8
@@ -82,7 +82,7 @@ def required_backoff(
 
     def solve() -> float | None:
         # A few blocks find the place, so that as a rule all the blocks are needed only once.
-        pilot = _crossing(partial(measure, min(blocks, math.ceil(_PILOT_SYMBOLS / K)), False), aclr_db, 6.0)
+        pilot = _crossing(partial(measure, min(blocks, max(_PILOT_SYMBOLS // K, 1)), False), aclr_db, 6.0)
         backoff_db = _crossing(partial(measure, blocks, progress), aclr_db, pilot.input_db).output_db
         return backoff_db if backoff_db < math.inf else None  # JSON has no infinity
 
@@ -145,41 +145,52 @@ class _Transmitter:
         """For each input back-off, sum over blocks the output's whole power, that in its band, and that beside it.
 
         Only the distortion goes through the table and the FFT, so single precision holds even where it is faint.
+        The signal is held as its phases, (OVERSAMPLING, blocks, K), since short FFTs stay in the cache.
         """
         K = self.waveform.K
-        lines = np.arange(-K, K)
-        pulse = response(lines, K, self.roll_off).astype(np.float32).reshape(2, K)
+        pulse, to_phases, delays = _filters(K, self.roll_off)
         levels_db = np.arange(_LOWEST_STEP, _HIGHEST_STEP + 1) * _STEP_DB - np.array(inputs_db)[:, None]
         log_gains = rapp_log_gain(levels_db, self.smoothness)
         at_mean_power = log_gains[:, [-_LOWEST_STEP]]
         excess_gains = np.expm1(log_gains - at_mean_power).astype(np.complex64)
 
-        densities, batch = np.zeros((len(inputs_db), 2 * OVERSAMPLING * K)), math.ceil(_SYMBOLS_AT_ONCE / K / 4) * 4
-        padded = np.zeros((batch, OVERSAMPLING * K), np.complex64)
+        densities, batch = np.zeros((len(inputs_db), OVERSAMPLING, 2 * K)), math.ceil(_SYMBOLS_AT_ONCE / K)
         for start in range(0, blocks, batch):
             s = self.alphabet.points[random_labels((min(batch, blocks - start), K), self.alphabet, rng)]
             block_spectrum = fft.fft(self.waveform.modulate(s).astype(np.complex64), norm="forward")
-            clean = padded[: len(s)]
-            clean[:, -K:], clean[:, :K] = block_spectrum * pulse[0], block_spectrum * pulse[1]
-            x = fft.ifft(clean, norm="forward")
-            steps = _table_positions(x)
+            x = fft.ifft(to_phases * block_spectrum, norm="forward", overwrite_x=True)
+            steps, clean = _table_positions(x), pulse * block_spectrum
             for density, excess_gain in zip(densities, excess_gains, strict=True):
                 distortion = excess_gain.take(steps, mode="clip")
                 distortion *= x
-                spectrum = fft.fft(distortion, norm="forward", overwrite_x=True)
-                spectrum += clean
+                distortion = fft.fft(distortion, norm="forward", overwrite_x=True)
+                distortion *= delays
+                spectrum = fft.fft(distortion, axis=0, norm="forward", overwrite_x=True)  # line mK + k is [m, :, k]
+                spectrum[-1] += clean[0]
+                spectrum[0] += clean[1]
                 parts = spectrum.view(np.float32)
-                density += np.einsum("bk,bk->k", parts, parts)
+                density += np.einsum("mbk,mbk->mk", parts, parts)
+        powers = (densities[..., ::2] + densities[..., 1::2]).reshape(len(inputs_db), -1)
         scale = np.exp(2 * at_mean_power) * 10 ** (levels_db[:, [-_LOWEST_STEP]] / 10)
-        return scale * np.einsum("ik,bk->ib", densities[:, ::2] + densities[:, 1::2], self._bands())
+        return scale * np.einsum("ik,bk->ib", powers, _bands(K, self.roll_off))
 
-    def _bands(self) -> Array:
-        """Each spectral line's weight in the whole power, in the band's own, and in the mean of its neighbours'."""
-        K = self.waveform.K
-        lines, edge = fft.ifftshift(np.arange(OVERSAMPLING * K) - OVERSAMPLING * K // 2), K * (1 + self.roll_off) / 2
-        band = np.floor(np.round(lines / (2 * edge) + 0.5, 12))  # a line on an edge goes to the band above it
-        is_own = (band == 0) | (response(lines, K, self.roll_off) > 1e-6)
-        return np.array([np.ones(len(lines)), is_own, ((np.abs(band) == 1) & ~is_own) / 2])
+
+@lru_cache(maxsize=1)
+def _filters(K: int, roll_off: float) -> list[Array]:
+    """The pulse below and above 0 Hz, its phases, and the turns that line up the phases' spectra."""
+    pulse = response(np.arange(-K, K), K, roll_off).reshape(2, 1, K)
+    to_phases = phase_responses(K, OVERSAMPLING, roll_off)[:, None]
+    delays = np.exp(-2j * np.pi * np.arange(OVERSAMPLING)[:, None, None] * np.arange(K) / (OVERSAMPLING * K))
+    return [part.astype(np.complex64) for part in (pulse, to_phases, delays)]
+
+
+@lru_cache(maxsize=1)
+def _bands(K: int, roll_off: float) -> Array:
+    """Each spectral line's weight in the whole power, in the band's own, and in the mean of its neighbours'."""
+    lines = fft.ifftshift(np.arange(OVERSAMPLING * K) - OVERSAMPLING * K // 2)
+    band = np.floor(np.round(lines / (K * (1 + roll_off)) + 0.5, 12))  # a line on an edge goes to the band above it
+    is_own = (band == 0) | (response(lines, K, roll_off) > 1e-6)
+    return np.array([np.ones(len(lines)), is_own, ((np.abs(band) == 1) & ~is_own) / 2])
 
 
 def _table_positions(x: Array) -> Array:

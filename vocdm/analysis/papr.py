@@ -252,8 +252,9 @@ def _peaks(waveform: Waveform, points: Array, labels: Array, oversampling: int, 
     if factors:
         N = K // factors.M
         points, inner, outer = points.astype(dtype), factors.inner.astype(dtype), factors.outer.astype(dtype)
-        # Many short transforms are quicker as one matrix product.
-        transform = fft.ifft(np.eye(N, dtype=dtype), norm="ortho") if min(10, factors.M // 4) >= N else None
+        # Many short transforms are quicker as one matrix product, if it is too small for BLAS to start threads.
+        is_dense = min(10, factors.M // 4, 2**13 // K) >= N
+        transform = fft.ifft(np.eye(N, dtype=dtype), norm="ortho") if is_dense else None
     for start in range(0, len(labels), step):
         s, peak = points.take(labels[start : start + step]), peaks[start : start + step]
         if not factors:
