@@ -46,7 +46,7 @@ class Inverse(NamedTuple):
     outer: Array  # (K,) and M describe the waveform diag(outer)(F_Nᴴ ⊗ I_M) for the next two
     M: int
     sums: Array  # (blocks, K): see _sum_inverse
-    border: Array  # (blocks, b·K): the border's columns of L⁻ᴴ, whose outer products make up the rest of A⁻¹
+    border: Array  # (blocks, b·K) zeros, for the border's columns of L⁻ᴴ, whose outer products are the rest of A⁻¹
     vectors: Array  # (count, K)
     forms: Array  # (blocks, count): vᴴA⁻¹v for each of those vectors
 
@@ -182,13 +182,20 @@ def _forward(factor: Factor, skip: int, resume: int, x: Array) -> ComplexLanes:
 
 
 @subroutine
-def _backward(factor: Factor, skip: int, resume: int, x: Array, top: int, negligible: float) -> None:
-    """Turn conj(v), which is zero after v[top], into conj(L⁻ᴴv)."""
-    L, start, b = factor
-    for i in range(top, -1, -1):
+def _backward(factor: Factor, skip: int, resume: int, x: Array, top: int, negligible: float) -> int:
+    """Turn conj(v) into conj(L⁻ᴴv), and return the end of the zeros that follow ``skip``.
+
+    v is zero after v[top]. Unless ``negligible`` is negative, so that nothing is, v is zero before v[top] too.
+    """
+    (L, start, b), i, last_felt, gap_end = factor, top + 1, top, skip
+    while i > 0:
+        i -= 1
         if not any_above(power(load(x, i)), negligible):
             store(x, i, spread(0.0))
+            if skip < i <= min(last_felt - b, resume):
+                gap_end, i = i, skip
             continue
+        last_felt = i
         here, is_border = start[i], i >= len(start) - b
         value = scaled(load(x, i), load(L, here + i))
         store(x, i, value)
@@ -196,6 +203,7 @@ def _backward(factor: Factor, skip: int, resume: int, x: Array, top: int, neglig
             store(x, k, load(x, k) - load(L, here + k) * value)
         for k in range(i - 1, (resume if is_border else max(i - b, 0)) - 1, -1):
             store(x, k, load(x, k) - load(L, here + k) * value)
+    return gap_end
 
 
 @subroutine
@@ -267,15 +275,17 @@ def solve(
 
         if len(wanted.diagonal) or len(wanted.sums):
             _sum_inverse(factor, wanted.outer, wanted.M, tolerance**2, (window, column, x), sums)
+            _clear(x, K)
             for top in range(K - factor.b, K):
-                _clear(x, K)
                 store(x, top, spread(1.0))
-                _backward(factor, skip, resume, x, top, tolerance**2)
-                for k in range(K):
-                    if len(wanted.sums):
-                        scatter(wanted.border, rows, (K - 1 - top) * K + k, conj(load(x, k)))
-                    else:
-                        store(sums, k, load(sums, k) + power(load(x, k)))
+                gap_end = _backward(factor, skip, resume, x, top, tolerance**2)
+                for first, stop in ((0, skip), (gap_end, top + 1)):
+                    for k in range(first, stop):
+                        if len(wanted.sums):
+                            scatter(wanted.border, rows, (K - 1 - top) * K + k, conj(load(x, k)))
+                        else:
+                            store(sums, k, load(sums, k) + power(load(x, k)))
+                        store(x, k, spread(0.0))
             for k in range(K):
                 if len(wanted.sums):
                     scatter(wanted.sums, rows, k, load(sums, k))

@@ -1,5 +1,6 @@
 """The normal equations of many blocks, which every linear receiver solves: (HᴴH + diag(shift)) x = v."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -84,7 +85,7 @@ class NormalEquations:
                 forms.append(np.empty((n, len(columns))))
                 x = self._solve(shift, v, self._unwanted._replace(vectors=columns, forms=forms[-1]))
             return x, 1 - shift * np.hstack(forms)
-        sums, border = np.empty((n, K), complex), np.empty((n, self._factor.b * K), complex)
+        sums, border = np.empty((n, K), complex), np.zeros((n, self._factor.b * K), complex)
         wanted = self._unwanted._replace(outer=plain(transform.outer), M=M, sums=sums, border=border)
         x = self._solve(shift, v, wanted)
         sums[:, M:] *= 2  # for the mirrored diagonals
@@ -114,8 +115,8 @@ class NormalEquations:
 
 
 def blocks_at_once(K: int, lags: int) -> int:
-    """Enough blocks to keep the lanes full as EP's blocks finish, and few enough to stay in the processor's cache."""
-    return BLOCKS * max(min(2**15 // K, 2**19 // (K * lags)) // BLOCKS, 1)
+    """Many blocks keep the lanes full as EP's blocks finish, and few save memory: EVA at K = 1024 gets 64."""
+    return BLOCKS * max(min(2**10 // math.isqrt(K * lags), max(2**12 // K, 8)), 1)
 
 
 def convolve(taps: Array, u: Array, noise: Array) -> Array:

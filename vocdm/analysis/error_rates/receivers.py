@@ -25,12 +25,13 @@ def banded_receiver(
 ) -> Receiver:
     """Work on the samples, with no K × K matrix."""
 
-    def receive(h: Array, sent: Array, noise: Array) -> Array:
+    def transmit(h: Array, sent: Array, noise: Array) -> NormalEquations:
         taps = causal_taps(channel, h, sent.shape[1])
         r = convolve(taps, transform.apply(alphabet.points.take(sent)), noise)
-        return decide(NormalEquations.from_taps(taps, _checks.finite(f"the output of the channel {channel}", r)))
+        return NormalEquations.from_taps(taps, _checks.finite(name, r))
 
-    return receive
+    name = f"the output of the channel {channel}"
+    return lambda h, sent, noise: decide(transmit(h, sent, noise))
 
 
 def dense_receiver(
