@@ -20,7 +20,7 @@ from vocdm.model.constellations import Constellation
 ROUNDS = 8
 MAX_DENSE_K = 32  # up to here, simulations can afford a variance for each symbol
 _TOLERANCE = 3e-2  # of the linear step, beside the noise
-_CERTAIN = 1e-4  # symbol errors expected in a block
+_CERTAIN = 1e-7  # the symbol error rate that the soft decisions expect
 _SETTLED = 2e-2  # a round's squared change in the soft decisions, beside their variance
 _WIDEST, _NARROWEST = 2.0, 1e-6  # variances of a prior
 _FEW = 8  # symbols that share a variance
@@ -73,7 +73,7 @@ def _propagate(
 ) -> tuple[Array, Array]:
     """Return the labels after the first round and after the last."""
     (n, K), M, (mean, spread) = equations.matched.shape, transform.M, moments(alphabet)
-    N, labels = K // M, np.empty((n, K), np.uint8)
+    N, labels, certain = K // M, np.empty((n, K), np.uint8), _CERTAIN * K * alphabet.minimum_distance**2
     # Symbols and samples are laid out as (blocks, N, M). Those in one column share a variance.
     blocks, noise, matched = np.arange(n), equations.shift_for(noise_variance)[:, None], equations.matched
     prior, prior_variance, previous = np.full((n, N, M), mean), np.full((n, 1, M), spread), np.full((n, N, M), np.inf)
@@ -96,7 +96,7 @@ def _propagate(
 
         doubt, change = _column_means(doubt), (soft - previous).reshape(-1, K).view(float)
         total = N * doubt.sum(axis=(1, 2))
-        goes_on = (total > _CERTAIN * alphabet.minimum_distance**2) & (np.vecdot(change, change) > _SETTLED * total)
+        goes_on = (total > certain) & (np.vecdot(change, change) > _SETTLED * total)
         if done == ROUNDS - 1 or not goes_on.any():
             break
         if not goes_on.all():

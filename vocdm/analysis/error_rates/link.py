@@ -75,12 +75,12 @@ class Link:
 
     @property
     def largest_chunk(self) -> int:
-        """About a tenth of a second's work, where errors are rare. The first chunks are a 32nd of it."""
+        """Some tenths of a second's work, or more if the first chunks, a 32nd of it, would leave lanes idle."""
         if self.detector == "ml":
             return int(np.clip(2**17 * (24 / self.bits_per_block) ** 4, 32, 2**17))
         if self._is_papers_lmmse:
             return 64 * self.batch
-        return max(8 * self.batch, 32 * BLOCKS if self._is_banded else 32)
+        return max(8 * self.batch, 32 * min(self.batch, 2 * BLOCKS))
 
     @property
     def _is_papers_lmmse(self) -> bool:
