@@ -154,6 +154,20 @@ def store(_: Any, array: Any, index: Any, value: Any) -> Any:
     return types.none(array, index, _LANES), emit
 
 
+@intrinsic
+def prefetch(_: Any, array: Any, index: Any) -> Any:
+    """Start to bring a value into the cache. An index outside the array does no harm."""
+
+    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
+        start = builder.bitcast(_slot(context, builder, signature, args), cgutils.voidptr_t)
+        kind = ir.FunctionType(ir.VoidType(), [cgutils.voidptr_t, _INT, _INT, _INT])
+        fetch = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        for line in (0, 64):
+            builder.call(fetch, [builder.gep(start, [_INT(line)]), _INT(0), _INT(2), _INT(1)])
+
+    return types.none(array, index), emit
+
+
 def _entries(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
     """Point at array[row, index] for each of the rows, as at a vector of one double or two."""
     kind = signature.args[0]

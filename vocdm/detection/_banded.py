@@ -21,6 +21,7 @@ from vocdm._complex_lanes import (
     inverse_root,
     load,
     power,
+    prefetch,
     scaled,
     scatter,
     spread,
@@ -29,6 +30,7 @@ from vocdm._complex_lanes import (
 from vocdm._jit import allow_interrupt, inlined, kernel, subroutine
 
 TILE = 16  # samples of each lag that are read in one go
+_AHEAD = 3  # rows of L to prefetch: it is stored by row and used by column, which the processor cannot foresee
 
 
 class Factor(NamedTuple):
@@ -141,6 +143,7 @@ def _factorise(
         inverse = inverse_root(pivot, floor)  # only rounding can take a pivot below its shift
         store(L, here + j, inverse)
         for i in range(j + 1, min(j + b + 1, n)):
+            prefetch(L, (j + b + _AHEAD) * (b + 1) + i - j)
             entry = gather(gram, blocks, j * b + i) - _dot(L, start[i], L, here, max(i - b, 0), j)
             store(L, start[i] + j, scaled(entry, inverse))
         if j < resume:
@@ -230,6 +233,8 @@ def _sum_inverse(factor: Factor, outer: Array, M: int, negligible: float, work: 
             store(column, _wrapped(slot + d, depth), scaled(below, spread(0.0) - inverse))
             store(window, here + _wrapped(slot + d, depth), spread(0.0))
         for j in range(i + 1, last + 1):
+            if j <= i + depth:
+                prefetch(L, (i - _AHEAD) * (b + 1) + j - i)
             entry = _dot(window, (j & ring) * depth, column, 0, 0, depth)
             store(window, (j & ring) * depth + slot, entry)
             if j <= i + depth:
