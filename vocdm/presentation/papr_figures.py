@@ -13,7 +13,9 @@ from vocdm.analysis.patterns import all_digits
 from vocdm.model.constellations import Constellation
 from vocdm.model.pulse import pulse_shape
 from vocdm.model.waveforms import Waveform
-from vocdm.presentation.style import BLUE, GREY, VERMILION, Plot, canvas, label, legend_below, look
+from vocdm.presentation import captions
+from vocdm.presentation.curves import ccdf
+from vocdm.presentation.style import BLUE, GREY, VERMILION, Plot, canvas, gather_legends, label, legend_below, look
 from vocdm.presentation.text import listing
 
 
@@ -75,24 +77,17 @@ def overall_against_n(sizes: Array, vocdm: Array, otfs: Array) -> Plot:
 
 def ccdfs(results: Sequence[PaprCcdf], floor: float) -> Plot:
     figure, (ax,) = canvas(4.3)
-    handles, rows = [], []
-    for index, result in enumerate(results):
-        spacing = (0.1 * index / len(results), 0.1)  # staggered, so that curves that coincide show all their markers
-        handles += ax.semilogy(
-            result.papr_db, np.maximum(result.ccdf, floor / 10), **look(result.waveform), markevery=spacing
-        )
-        points = zip(result.papr_db, result.ccdf, strict=True)
-        rows += [{"waveform": result.waveform, "papr_db": level, "ccdf": share} for level, share in points]
+    ccdf(results, ax=ax)
+    rows = captions.points(results)
     levels = np.arange(-300, 2000, 5) / 100
     theory = theoretical_ccdf(10 ** (levels / 10), results[0].waveform.K)
-    handles += ax.semilogy(levels, theory, color="#c4c4c4", linewidth=5, zorder=1, label="theory")
+    ax.semilogy(levels, theory, color="#c4c4c4", linewidth=5, zorder=1, label="theory")
     rows += [
         {"waveform": "theory", "papr_db": a, "ccdf": b} for a, b in zip(levels, theory, strict=True) if b > floor / 10
     ]
     left = min(result.level_db(0.99) for result in results) - 1
     right = max(levels[theory > floor].max(), *(result.level_db(floor) for result in results)) + 0.5
-    ax.set(xlabel="PAPR γ (dB)", ylabel="share of blocks above γ", xlim=(left, right), ylim=(floor, 1.3))
-    ax.grid()
-    legend_below(figure, handles)
+    ax.set(xlim=(left, right), ylim=(floor, 1.3))
+    gather_legends(figure)
     names = listing(result.waveform for result in results)
     return Plot(figure, rows, f"The share of blocks whose PAPR exceeds each level, for {names} and in theory.")

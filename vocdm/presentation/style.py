@@ -7,15 +7,17 @@ from typing import Any, NamedTuple
 import matplotlib as mpl
 from matplotlib.figure import Figure
 
-from vocdm.model.waveforms import AFDM, OTFS, VOCDM, Rotated, Waveform, shapes
+from vocdm.model.waveforms import AFDM, OTFS, VOCDM, Rotated, Waveform, check_waveform, shapes
 
 # The Okabe-Ito colours, which colour-blind readers can tell apart. Markers and dashes serve in greyscale.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
-GREY = "#666666"
+GREY, WINE = "#666666", "#882255"
 _COOL, _WARM, _INNER_MARKERS = (BLUE, PURPLE, SKY), (ORANGE, VERMILION), "oD^pH<>"
 
 WIDTH = 6.4
 SETTINGS: dict[Any, Any] = {
+    "figure.figsize": (WIDTH, 4.2),
+    "figure.constrained_layout.use": True,
     "font.size": 11,
     "axes.titlesize": 11,
     "axes.spines.top": False,
@@ -57,26 +59,44 @@ def legend_below(figure: Figure, handles: Iterable[Any], columns: int = 3) -> No
         figure.set_figheight(figure.get_figheight() + 0.23 * -(-len(handles) // columns))
 
 
-def label(waveform: Waveform) -> str:
+def gather_legends(figure: Any) -> None:
+    """Replace the legends within the axes by one under them, where it covers no data."""
+    handles: dict[str, Any] = {}
+    for ax in (ax for ax in figure.axes if ax.get_legend()):
+        ax.get_legend().remove()
+        for handle in ax.get_legend_handles_labels()[0]:
+            handles.setdefault(handle.get_label(), handle)
+    if handles:
+        legend_below(figure, handles.values())
+
+
+def label(waveform: object) -> str:
     """The name, safe from matplotlib's rules for dollar signs and a leading underscore."""
     name = str(waveform).replace("$", r"\$")
     return f" {name}" if name.startswith("_") else name
 
 
 def look(waveform: Waveform) -> dict[str, Any]:
-    """Return a line's keywords: the shape (M, N) sets the colour and marker, and the family the dashes and fill."""
+    """Return the keywords that draw and label a waveform as the book does: ``ax.plot(x, y, **style(waveform))``.
+
+    The shape (M, N) sets the colour and the marker, and the family sets the dashes and the fill.
+    """
+    check_waveform(waveform)
     return _family_look(waveform) | {"label": label(waveform)}
 
 
 def _family_look(waveform: Waveform) -> dict[str, Any]:
     if isinstance(waveform, Rotated):
+        plain = _family_look(waveform.waveform)
+        if isinstance(waveform.waveform, OTFS):
+            return plain | {"color": WINE, "markersize": 7, "linestyle": (0, (1, 1))}
         half_filled = {"fillstyle": "left", "markerfacecoloralt": "white", "markersize": 7}
-        return _family_look(waveform.waveform) | half_filled | {"linestyle": (0, (5, 1, 1, 1, 1, 1))}
+        return plain | half_filled | {"linestyle": (0, (5, 1, 1, 1, 1, 1))}
     if isinstance(waveform, AFDM):
         return {"color": "black", "marker": "+", "markersize": 8, "linestyle": "-."}
     if not isinstance(waveform, VOCDM | OTFS):
         pick = zlib.crc32(str(waveform).encode())
-        colour, marker = ("#882255", "#332288", "#999933")[pick % 3], "*x12"[pick % 4]
+        colour, marker = ("#117733", "#332288", "#999933")[pick % 3], "Xx12"[pick % 4]
         return {"color": colour, "marker": marker, "markersize": 9, "linestyle": (0, (8, 2))}
     M, N, family = waveform.M, waveform.N, shapes(waveform.K)
     colours = _COOL if M <= N else _WARM
