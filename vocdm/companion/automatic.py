@@ -1,31 +1,12 @@
-"""What "auto" stands for: waveforms that follow K, and sample sizes that follow the profile and the cost of ML."""
+"""The waveforms that "auto" stands for, at any K."""
 
-from typing import Any, NamedTuple, TypeVar
+from typing import Any, TypeVar
 
-from vocdm.companion.parameters.values import AUTO
 from vocdm.model.channel import BEMChannel
-from vocdm.model.constellations import Constellation
 from vocdm.model.effective import diversity_bound
 from vocdm.model.waveforms import AFDM, OCDM, OFDM, OTFS, SC, VOCDM, Rotated, Waveform, shapes
 
 T = TypeVar("T")
-
-
-class Effort(NamedTuple):
-    """Sample sizes at the paper's block of 24 bits."""
-
-    min_block_errors: int
-    max_blocks: float
-    blocks: int
-    samples: int
-    enumeration_budget: float
-
-
-EFFORTS = {
-    "quick": Effort(100, 4e5, 20_000, 8000, 6e9),
-    "paper": Effort(150, 2.5e8, 300_000, 100_000, 1e11),
-    "full": Effort(300, 6e8, 1_000_000, 200_000, 1e12),
-}
 
 
 def spread(items: list[T], most: int) -> list[T]:
@@ -49,55 +30,36 @@ def distinct(waveforms: list[Any]) -> list[Waveform]:
     return list({str(waveform): waveform for waveform in waveforms}.values())
 
 
-def waveforms(notebook: str, K: int, channel: BEMChannel) -> list[Waveform]:
-    afdm = AFDM.for_channel(K, channel)
-    if notebook == "papr":
-        small = min((N for _, N in shapes(K) if N > 1), key=lambda N: abs(N - 4))
-        sizes = sorted({small, K // small} - {1})
-        return distinct([*(kind(K // N, N) for kind in (VOCDM, OTFS) for N in sizes), OCDM(K), OFDM(K), afdm])
-    best = best_shapes(K, channel)
-    ends, middle = spread(best, 2), best[len(best) // 2]
+def _nearest(K: int, N: float) -> VOCDM:
+    """The shape other than SC whose N is nearest to this one."""
+    return min(all_shapes(K)[1:], key=lambda shape: abs(shape.N - N))
+
+
+def _otfs(shape: VOCDM) -> OTFS:
+    return OTFS(shape.M, shape.N)
+
+
+def waveforms(subject: str, K: int, channel: BEMChannel) -> list[Waveform]:
+    """Return the default list of a notebook, or one of the further lists that some of them have."""
+    afdm, best, gentle = AFDM.for_channel(K, channel), best_shapes(K, channel), _nearest(K, 4)
+    ends, middle, balanced = spread(best, 2), best[len(best) // 2], _nearest(K, K**0.5 / 2)
+    small_and_large = [VOCDM(K // N, N) for N in sorted({gentle.N, gentle.M} - {1})]
     lists: dict[str, list[Any]] = {
+        "papr": [*small_and_large, *map(_otfs, small_and_large), OCDM(K), OFDM(K), afdm],
         "diversity": [SC(K), OCDM(K), *ends, *(OTFS(M, N) for M, N in spread(shapes(K), 8)), afdm],
-        "exact_diversity": [*ends, Rotated(middle), OTFS(best[0].M, best[0].N), afdm],
-        "lmmse": [SC(K), OCDM(K), *ends, OTFS(best[0].M, best[0].N), OFDM(K), afdm],
+        "exact_diversity": [*ends, Rotated(middle), _otfs(best[0]), afdm, Rotated(_otfs(middle))],
+        "lmmse": [SC(K), OCDM(K), *ends, _otfs(best[0]), OFDM(K), afdm],
+        "lmmse, long": [SC(K), OCDM(K), *ends, gentle, _otfs(best[0]), OFDM(K), afdm],
+        "physical": [SC(K), OCDM(K), best[0], Rotated(middle), _otfs(best[0]), Rotated(_otfs(middle)), OFDM(K), afdm],
+        "physical, long": [SC(K), OFDM(K), OCDM(K), balanced, gentle, _otfs(balanced), afdm],
+        "choosing": [afdm, *map(_otfs, spread(best, 3)), *(Rotated(_otfs(shape)) for shape in spread(best, 3))],
     }
-    return distinct(lists[notebook])
+    return distinct(lists[subject])
 
 
-def detector(K: int, alphabet: Constellation) -> str:
-    return "ml" if K <= 32 and K * alphabet.bits_per_symbol <= 72 else "lmmse"
-
-
-def value(name: str, notebook: str, K: int, alphabet: Constellation, known: dict[str, Any]) -> Any:
-    """Choose a value other than the waveforms. In ``known``, later parameters may still be "auto"."""
-    effort, bits = EFFORTS[known["profile"]], K * alphabet.bits_per_symbol
-    receiver = known.get("detector", "ml")
-    is_ml = (detector(K, alphabet) if receiver == AUTO else receiver) == "ml"
-    # Denser constellations need more SNR for the same error rate, and a long block makes ML slow at low SNR.
-    shift = {"8psk": 4, "4pam": 4, "16qam": 6, "64qam": 12}.get(alphabet.name, 0)
-    is_vectorised = bits <= 64 and alphabet.name != "8psk"
-    start = shift + (10 if is_ml and bits > 48 else 4 if is_ml and bits > 32 else 0)
-    cost = max(bits / 24, K / 12, 1) ** 5 * (1 if is_vectorised else 20) if is_ml else K
-    match name:
-        case "detector":
-            return detector(K, alphabet)
-        case "snr_db":
-            return [float(snr) for snr in range(start, shift + (23 if notebook == "diversity" else 21), 2)]
-        case "high_snr_db":
-            points = (16, 30, 40, 50) if known["profile"] == "quick" else (16, 20, 25, 30, 35, 40, 45, 50)
-            return [float(shift + snr) for snr in points]
-        case "design_snr_db":
-            return shift + 18.0
-        case "max_blocks":
-            share = 1 if notebook in ("diversity", "exact_diversity") else 0.1
-            return _rounded(max(effort.max_blocks * share / cost, 1000))
-        case "samples":  # weighted samples are deep fades, the slowest blocks there are
-            return _rounded(max(effort.samples / cost, 500)) if bits <= 48 and K <= 24 else 0
-        case "blocks":
-            return _rounded(max(effort.blocks * min(400 / K, 1), 1000))
-    return getattr(effort, name)
-
-
-def _rounded(count: float) -> int:
-    return int(float(f"{count:.2g}"))
+def surveyed(listed: list[Waveform], K: int, channel: BEMChannel) -> list[Waveform]:
+    """Every waveform whose diversity the book tabulates, the most wanted first."""
+    family, best = all_shapes(K), best_shapes(K, channel)
+    plain = [waveform for waveform in listed if not isinstance(waveform, Rotated)]
+    rotated = [Rotated(waveform) for shape in best for waveform in (shape, _otfs(shape))]
+    return distinct([*plain, *listed, *family, AFDM.for_channel(K, channel), *rotated, *map(_otfs, family)])

@@ -64,6 +64,8 @@ def _read(arguments: list[str]) -> tuple[argparse.Namespace, list[Settings]]:
 def book_settings(document: dict[str, Any], typed: dict[str, Any]) -> list[Settings]:
     """A top-level parameter reaches every chapter that takes it, and a chapter's own section overrides it."""
     given = {name: document | document.get(name, {}) | typed for name in NOTEBOOKS}
+    if "K" in document.get("lmmse", {}):  # both need a block that is short enough for ML
+        given["physical"] |= {"K": document["lmmse"]["K"]} | document.get("physical", {}) | typed
     sizes = {name: values.read("K", given[name].get("K", declared(name)["K"].default), None) for name in NOTEBOOKS}
     chapters = []
     for name in NOTEBOOKS:

@@ -1,7 +1,9 @@
-"""What a notebook uses to check its parameters, show its results and store them."""
+"""A run of a notebook: its parameters, the files that it stores, and its verdicts.
+
+The notebooks of release 1.0 use :class:`Page` itself, so its methods must keep working.
+"""
 
 import csv
-import io
 import re
 import shlex
 import shutil
@@ -16,6 +18,8 @@ from IPython.display import Markdown, display
 from vocdm.analysis.runs.files import write_json
 from vocdm.companion.claims.verdicts import Claim, as_markdown
 from vocdm.companion.parameters import files, values, waveform_lists
+from vocdm.companion.parameters import path_files
+from vocdm.companion.parameters.as_code import as_code
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import declared, settable, unknown
 from vocdm.presentation import text
@@ -33,14 +37,13 @@ class ParameterError(ValueError):
 class Page:
     """One run of a notebook, whose parameters are in ``namespace``."""
 
+    _is_first_edition = True
+
     def __init__(self, notebook: str, namespace: dict[str, Any]) -> None:
         self._notebook, self._started = notebook, time.monotonic()
         try:
             _check_injected_names(namespace.get("In", []), notebook)
-            typed = {
-                name: values.undo_base_60(name, namespace[name]) for name in declared(notebook) if name in namespace
-            }
-            self.settings = run = Settings(notebook, typed)
+            self.settings = run = Settings(notebook, self._typed(namespace), first_edition=self._is_first_edition)
         except ValueError as error:
             raise ParameterError(error) from None
         self._folder = Path(run.output_dir).expanduser()
@@ -51,11 +54,17 @@ class Page:
         warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # without this machine's paths
         self._show_parameters()
 
+    def _typed(self, namespace: dict[str, Any]) -> dict[str, Any]:
+        names = [name for name in declared(self._notebook) if name in namespace]
+        if self._is_first_edition:  # there, channel is a variable and no parameter
+            names = [name for name in names if name != "channel"]
+        return {name: values.undo_base_60(name, namespace[name]) for name in names}
+
     @property
     def running(self) -> dict[str, Any]:
         """The keywords that say how a long computation runs."""
         folder = self.settings.checkpoint_dir
-        checkpoints = self._folder / "checkpoints" if folder == values.AUTO else Path(folder).expanduser()
+        checkpoints = self._folder / "checkpoints" if values.is_auto(folder) else Path(folder).expanduser()
         checkpoints.mkdir(parents=True, exist_ok=True)
         return {"n_jobs": self.settings.n_jobs, "checkpoint": checkpoints}
 
@@ -79,17 +88,23 @@ class Page:
         self.say(text.table(rows), name and f'<p class="caption">{self.save_csv(name, rows)}</p>')
 
     def figure(self, name: str, plot: Plot, caption: str) -> None:
-        image = io.BytesIO()
-        plot.figure.savefig(image, format="png", dpi=200)
-        (self._folder / f"{name}.png").write_bytes(image.getvalue())
+        """Store a figure with its data, and show it above its caption."""
+        self._store(name, plot)
+        picture = {"image/png": (self._folder / f"{name}.png").read_bytes(), "text/plain": plot.alt}
+        display(picture, metadata={"image/png": {"width": 640, "alt": plot.alt}}, raw=True)
+        self._show_caption(name, plot, caption)
+
+    def _store(self, name: str, plot: Plot) -> None:
+        plot.figure.savefig(self._folder / f"{name}.png", dpi=200)
+        plot.figure.set_layout_engine("none")  # the PDF need not find the layout again
         plot.figure.savefig(self._folder / f"{name}.pdf", metadata={"CreationDate": None})
-        markup = text.image(self._address(f"{name}.png"), plot.alt)
-        metadata = {"image/png": {"width": 640, "alt": plot.alt}, "vocdm": {"markup": markup}}
-        display({"image/png": image.getvalue(), "text/plain": plot.alt}, metadata=metadata, raw=True)
-        links = f"{self.save_csv(name, plot.rows)} · {self._link(f'{name}.pdf', 'PDF')}"
-        below = f'<div class="caption">\n\n{caption} {links}\n\n</div>'
-        self._figures[name] = f"{markup}\n\n{below}"
-        self.say(below)
+
+    def _show_caption(self, name: str, plot: Plot, caption: str) -> None:
+        """Jupyter shows the words, and the book makes a numbered figure from the metadata."""
+        words = f"{caption} {self.save_csv(name, plot.rows)} · {self._link(f'{name}.pdf', 'PDF')}"
+        address, below = self._address(f"{name}.png"), f'<div class="caption">\n\n{words}\n\n</div>'
+        self._figures[name] = f"{text.image(address, plot.alt)}\n\n{below}"
+        display(Markdown(below), metadata={"vocdm": {"address": address, "alt": plot.alt, "caption": words}})
 
     def save_csv(self, name: str, rows: list[dict[str, Any]]) -> str:
         """Write the rows, and return a link to them."""
@@ -100,7 +115,11 @@ class Page:
         return self._link(f"{name}.csv", "CSV")
 
     def judge(self, claim: Claim, *evidence: Any) -> None:
-        self._claims[claim.statement] = claim.judge(self.settings.are_the_papers, *evidence)
+        self._claims[claim.statement] = claim.judge(self._has_the_papers_settings, *evidence)
+
+    @property
+    def _has_the_papers_settings(self) -> bool:
+        return self.settings.are_the_papers
 
     def exercise(self, question: str, answer: str) -> None:
         self.say(question, text.fold_out("Answer", answer))
@@ -108,13 +127,9 @@ class Page:
     def finish(self) -> None:
         """Store the parameters and the summary, and show the verdicts and the command that reruns the page."""
         run, notebook = self.settings, self._notebook
-        given = dict(run.given)
-        if isinstance(given.get("waveforms"), list):
-            given["waveforms"] = [
-                self._keep(item) if waveform_lists.is_file(item) else item for item in given["waveforms"]
-            ]
+        given = {name: self._with_copies(name, value) for name, value in run.given.items()}
         (self._folder / f"{notebook}.parameters.yaml").write_text(files.dump(notebook, given), "utf-8")
-        changed = [name for name in settable(notebook) if given[name] != declared(notebook)[name].default]
+        changed = run.changed
         summary = {
             "format": SUMMARY_FORMAT,
             "version": SUMMARY_VERSION,
@@ -131,16 +146,24 @@ class Page:
         words = [word for name in changed for word in ("-p", name, values.write(given[name]))]
         command = shlex.join(["vocdm", "run", notebook, *words, "--out", "mine"])
         verdicts = "\n\n".join(map(as_markdown, self._claims.values()))
-        self.say(
+        rerun = (
+            "To repeat this run, and with `-p NAME VALUE` for each parameter that you want to change:",
             f"```text\n{command}\n```",
             f"The same run as a {self._link(f'{notebook}.parameters.yaml', 'parameter file')}, for `-f`.",
-            verdicts and text.fold_out("This run's verdicts on the paper's claims", verdicts),
         )
+        if not all(map(values.is_plain, given.values())):
+            rerun = ("This run has objects of your own among its parameters, so only its notebook repeats it.", "", "")
+        self.say(*rerun, verdicts and text.fold_out("This run's verdicts on the paper's claims", verdicts))
+
+    def _with_copies(self, name: str, value: Any) -> Any:
+        if name in values.WAVEFORM_LISTS and isinstance(value, list):
+            return [self._keep(item) if waveform_lists.is_file(item) else item for item in value]
+        return self._keep(value) if name == "paths" and path_files.is_file(value) else value
 
     def _keep(self, item: str) -> str:
-        """Copy a reader's waveform into the results, so that the parameter file finds it."""
+        """Copy a reader's file into the results, so that the parameter file finds it."""
         source = Path(item).expanduser()
-        copy = self._folder / f"{self._notebook}-waveforms" / source.name
+        copy = self._folder / f"{self._notebook}-inputs" / source.name
         copy.parent.mkdir(exist_ok=True)
         if not (copy.exists() and copy.samefile(source)):
             shutil.copyfile(source, copy)
@@ -155,22 +178,14 @@ class Page:
     def _show_parameters(self) -> None:
         run, lines = self.settings, []
         for name in settable(self._notebook):
-            value = getattr(run, name)
-            if name == "waveforms":
-                shown = ", ".join(map(str, value))
-            else:
-                shown = str(value) if name == "constellation" else values.write(value)
-            meaning = text.escape(declared(self._notebook)[name].meaning)
-            lines.append(f'- `{name}` = **{text.escape(shown)}**<br><span class="caption">{meaning}</span>')
-        headline = [f"K = {run.K}"]
-        if "constellation" in run.given:
-            headline.append(str(run.constellation))
-        if "L" in run.given:
-            headline += [f"L = {run.L}", f"Q = {run.Q}"]
-        is_quick = run.given.get("profile") == "quick"
+            lines.append(f"# {declared(self._notebook)[name].meaning}\n{name} = {as_code(getattr(run, name))}")
+        lines.append("# folder for saved progress\ncheckpoint_dir = None" * ("checkpoint_dir" in run.given))
+        headline = [f"K = {run.K}", *[text.escape(run.constellation)] * ("constellation" in run.given)]
+        headline += [f"{name} = {run.given[name]}" for name in "LQ" if "L" in run.given and name in run.given]
+        code = "\n".join(lines).strip()
         self.say(
-            QUICK_NOTICE * is_quick,
-            text.fold_out(f"Parameters in force: {', '.join(headline)} and more", "\n".join(lines)),
+            QUICK_NOTICE * (run.given.get("profile") == "quick"),
+            text.fold_out(f"Parameters in force: {', '.join(headline)} and more", f"```python\n{code}\n```"),
         )
 
 

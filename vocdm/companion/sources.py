@@ -12,7 +12,7 @@ _PACKAGE = Path(__file__).parent.parent
 # A wheel carries the sources inside the package; a checkout has them beside it.
 ROOT = _PACKAGE / "_sources" if (_PACKAGE / "_sources").is_dir() else _PACKAGE.parent
 
-NOTEBOOKS = ("system_model", "diversity", "papr", "exact_diversity", "choosing", "lmmse")
+NOTEBOOKS = ("system_model", "diversity", "papr", "exact_diversity", "physical", "choosing", "lmmse")
 # Under the vocdm command, --out sets these two.
 LOCATIONS = ("output_dir", "checkpoint_dir")
 
@@ -26,13 +26,18 @@ def notebook_path(notebook: str) -> Path:
     return ROOT / "notebooks" / f"{notebook}.ipynb"
 
 
+def code_cells(notebook: str) -> list[tuple[str, list[str]]]:
+    """Return the source and the tags of each code cell."""
+    cells = json.loads(notebook_path(notebook).read_bytes())["cells"]
+    return [("".join(c["source"]), c["metadata"].get("tags", [])) for c in cells if c["cell_type"] == "code"]
+
+
 @cache
 def declared(notebook: str) -> dict[str, Parameter]:
     """Read the notebook's parameters cell, which has one ``name = default  # meaning`` on each line."""
-    cells = json.loads(notebook_path(notebook).read_bytes())["cells"]
-    (cell,) = (cell for cell in cells if "parameters" in cell["metadata"].get("tags", ()))
+    (source,) = (source for source, tags in code_cells(notebook) if "parameters" in tags)
     parameters = {}
-    for line in (line for line in "".join(cell["source"]).splitlines() if " = " in line):
+    for line in (line for line in source.splitlines() if " = " in line):
         assignment, _, meaning = line.partition("  # ")
         name, _, default = assignment.partition(" = ")
         parameters[name] = Parameter(ast.literal_eval(default), meaning)

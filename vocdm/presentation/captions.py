@@ -78,6 +78,10 @@ def shown(heading: str, value: Any) -> str:
     return percent(number) if heading.startswith("share") else scientific(number, 2 if number < 0.01 else 3)
 
 
+def stored(value: Any) -> Any:
+    return value.ber[-1] if isinstance(value, BerCurve) else "" if value is None else value
+
+
 def last_points(curves: Iterable[BerCurve]) -> list[Row]:
     """Tabulate each curve at its own highest SNR, best first."""
     rows = []

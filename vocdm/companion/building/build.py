@@ -1,7 +1,7 @@
 """The two jobs: one notebook with its page, and the whole book."""
 
 import json
-import sys
+from contextlib import closing
 from pathlib import Path
 
 import nbformat
@@ -10,13 +10,9 @@ from vocdm.companion.building import site
 from vocdm.companion.building.execute import execute
 from vocdm.companion.building.overview import write_overview
 from vocdm.companion.building.publish import staged
-from vocdm.companion.building.warm_up import compiling_ahead
+from vocdm.companion.building.progress import Progress
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import ROOT
-
-
-def _announce(step: str) -> None:
-    print(step, file=sys.stderr, flush=True)
 
 
 def _locations(out: Path, results: str) -> dict[str, str]:
@@ -29,10 +25,10 @@ def _locations(out: Path, results: str) -> dict[str, str]:
 def run_notebook(settings: Settings, out: Path) -> Path:
     """Return the path of the page."""
     name, locations = settings.notebook, _locations(out, ".")
-    with staged(out, name) as (ready, scratch):
-        _announce(f"Running {name}")
-        executed = execute(settings, ready, **locations)
-        _announce("Writing its page")
+    with staged(out, name) as (ready, scratch), closing(Progress([name])) as progress:
+        executed = execute([settings], ready, progress, **locations)[name]
+        progress.step(name, "writing its page")
+        site.copy_files(ready, scratch / "source", "*.png")
         site.compile_html(scratch / "source", {name: executed}, scratch / "html", whole_book=False)
         site.copy_files(ready, scratch / "html")
         (scratch / "html").rename(ready / f"{name}-html")
@@ -43,12 +39,10 @@ def run_notebook(settings: Settings, out: Path) -> Path:
 def build_book(chapters: list[Settings], out: Path) -> Path:
     """Return the path of the front page."""
     locations = _locations(out, "results")
-    with staged(out, "book") as (ready, scratch), compiling_ahead():
-        executed, source, results = {}, scratch / "source", ready / "results"
-        for number, settings in enumerate(chapters, 1):
-            _announce(f"[{number}/{len(chapters)}] Running {settings.notebook}")
-            executed[settings.notebook] = execute(settings, ready, **locations)
-        _announce("Writing the pages")
+    with staged(out, "book") as (ready, scratch), closing(Progress([c.notebook for c in chapters])) as progress:
+        executed, source, results = execute(chapters, ready, progress, **locations), scratch / "source", ready / "results"
+        progress.step("book", "writing the pages")
+        site.copy_files(results, source / "results", "*.png")
         site.copy_files(ROOT / "book", source)
         summaries = {name: json.loads((results / f"{name}.summary.json").read_bytes()) for name in executed}
         write_overview(summaries, source / "generated")

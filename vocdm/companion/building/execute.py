@@ -1,74 +1,98 @@
-"""Running a notebook through papermill."""
+"""Running notebooks through papermill, two at a time."""
 
 import logging
 import os
 import re
 import signal
-import sys
-from concurrent.futures import ThreadPoolExecutor, wait
+from collections.abc import Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from pathlib import Path
 from typing import Any
 
 import nbformat
 import papermill
+from joblib import effective_n_jobs
 from jupyter_client.kernelspec import KernelSpecManager
 from jupyter_client.manager import AsyncKernelManager
 from nbclient.exceptions import DeadKernelError
 from nbformat import NotebookNode
 
+from vocdm.companion.building.progress import Progress, without_bars
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import notebook_path
+
+# The long chapters start first. Two of them wait for the one whose checkpoints they share.
+_ORDER = ("diversity", "exact_diversity", "papr", "physical", "choosing", "lmmse", "system_model")
+_WAITS_FOR = {"exact_diversity": "diversity", "lmmse": "diversity"}
 
 
 class BuildError(Exception):
     """A notebook or Sphinx failed. The message says where."""
 
 
-def _run_interruptibly(notebook: NotebookNode, parameters: dict[str, Any], folder: Path) -> NotebookNode:
-    """Run papermill in a thread. In the main one it would take over Ctrl-C, and report a dead kernel."""
-    managers = []
+def execute(
+    chapters: Sequence[Settings], folder: Path, progress: Progress, **locations: str
+) -> dict[str, NotebookNode]:
+    """Run the notebooks in the folder. While one compiles or draws, the other has the cores.
 
+    papermill runs in threads, since in the main one it would take over Ctrl-C and report a dead kernel.
+    """
+    logging.getLogger("papermill").setLevel(logging.ERROR)
+    at_once = min(2, *(effective_n_jobs(chapter.given.get("n_jobs", -1)) for chapter in chapters))
+    waiting = {c.notebook: c for c in sorted(chapters, key=lambda chapter: _ORDER.index(chapter.notebook))}
+    running: dict[Future[NotebookNode], str] = {}
+    executed, kernels = {}, list[AsyncKernelManager]()
+    with ThreadPoolExecutor(at_once) as pool:
+        try:
+            while waiting or running:
+                for name in list(waiting):
+                    if len(running) < at_once and _WAITS_FOR.get(name) not in {*waiting, *running.values()}:
+                        running[pool.submit(_run, waiting.pop(name), folder, locations, progress, kernels)] = name
+                for job in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
+                    executed[name := running.pop(job)] = job.result()
+                    progress.step(name, "done", is_last=True)
+                progress.refresh()
+        finally:
+            while not all(job.done() for job in running):  # an interrupt between two cells is lost, so it is repeated
+                for process in filter(None, (getattr(kernel.provisioner, "process", None) for kernel in kernels)):
+                    process.send_signal(signal.SIGINT if os.name == "posix" else signal.SIGTERM)
+                wait(running, timeout=2)
+    return {chapter.notebook: executed[chapter.notebook] for chapter in chapters}
+
+
+def _run(
+    settings: Settings, folder: Path, locations: dict[str, str], progress: Progress, kernels: list[AsyncKernelManager]
+) -> NotebookNode:
     class OwnKernel(AsyncKernelManager):
         """Starts this very Python, whatever kernels the user has installed."""
 
         def __init__(self, **options: Any) -> None:
             super().__init__(**options, kernel_spec_manager=KernelSpecManager(kernel_dirs=[]))
-            managers.append(self)
+            kernels.append(self)
 
-    with ThreadPoolExecutor(1) as pool:
-        job = pool.submit(
-            papermill.execute_notebook,
-            notebook,
+        async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+            # BLAS threads would spin on the cores that the workers need. papermill's own cwd is the whole process's.
+            environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "MPLBACKEND": "inline"}
+            await super().start_kernel(**options | {"cwd": str(folder), "env": environment})
+
+    name = settings.notebook
+    try:
+        executed = papermill.execute_notebook(
+            nbformat.read(notebook_path(name), 4),
             None,
-            parameters,
-            cwd=str(folder),
+            {parameter: locations.get(parameter, value) for parameter, value in settings.given.items()},
             progress_bar=False,
-            stderr_file=sys.stderr,
+            stderr_file=progress,
+            on_cell_start=lambda cell, **_: progress.passed(name, cell),
             kernel_manager_class=OwnKernel,
             extra_arguments=["--IPKernelApp.log_level=ERROR"],
         )
-        try:
-            return job.result()
-        finally:
-            while not job.done():  # an interrupt that falls between two cells is lost, so it is repeated
-                if process := managers and getattr(managers[0].provisioner, "process", None):
-                    process.send_signal(signal.SIGINT if os.name == "posix" else signal.SIGTERM)
-                wait([job], timeout=2)
-
-
-def execute(settings: Settings, folder: Path, **locations: str) -> NotebookNode:
-    """Run the notebook in the folder, with its progress and warnings on standard error."""
-    logging.getLogger("papermill").setLevel(logging.ERROR)
-    try:
-        notebook = nbformat.read(notebook_path(settings.notebook), 4)
-        parameters = {name: locations.get(name, value) for name, value in settings.given.items()}
-        executed = _run_interruptibly(notebook, parameters, folder)
     except papermill.PapermillExecutionError as error:
         failing = "\n".join(f"    {line}" for line in error.source.splitlines()[:4])
-        where = f"the notebook {settings.notebook} failed in code cell {error.exec_count}, which begins"
+        where = f"the notebook {name} failed in code cell {error.exec_count}, which begins"
         raise BuildError(f"{where}\n{failing}\n{error.ename}: {error.evalue}") from None
     except DeadKernelError:
-        raise BuildError(f"the kernel of the notebook {settings.notebook} was stopped, or ran out of memory") from None
+        raise BuildError(f"the kernel of the notebook {name} was stopped, or ran out of memory") from None
     del executed.metadata["papermill"]  # it holds a second copy of the notebook
     for cell in executed.cells:
         if cell.cell_type == "code":
@@ -77,8 +101,8 @@ def execute(settings: Settings, folder: Path, **locations: str) -> NotebookNode:
 
 
 def _without_progress(outputs: list[NotebookNode]) -> list[NotebookNode]:
-    """Drop the bars, which carriage returns overwrite, and keep the warnings."""
-    errors = [output for output in outputs if output.get("name") == "stderr"]
-    kept = re.sub(r"\r[^\r\n]*(?=\r)|\r", "", "".join(output.text for output in errors))
+    """Drop the bars and the word of compiling, and keep the warnings."""
+    errors = "".join(output.text for output in outputs if output.get("name") == "stderr")
+    kept = re.sub(r"(vocdm: compiling|Matplotlib is building).*\n?", "", without_bars(errors))
     remarks = [nbformat.v4.new_output("stream", name="stderr", text=kept)] if kept.strip() else []
     return remarks + [output for output in outputs if output.get("name") != "stderr"]

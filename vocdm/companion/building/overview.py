@@ -1,17 +1,19 @@
 """The parts of the front, claims and versions pages that come from this build's results."""
 
-import os
 import platform
 from collections import Counter
 from importlib.metadata import version
 from pathlib import Path
 from typing import Any
 
+from joblib import cpu_count
+
 from vocdm._version import __version__
 from vocdm.companion.claims.verdicts import Verdict, as_markdown, badge
 from vocdm.companion.page import QUICK_NOTICE
 from vocdm.presentation import text
 
+_BY_INTEREST = ("diversity", "exact_diversity", "papr", "physical", "choosing", "lmmse")
 _PACKAGES = ("numpy", "scipy", "numba", "joblib", "matplotlib", "papermill", "jupyter-book", "sphinx")
 
 
@@ -20,7 +22,8 @@ def write_overview(summaries: dict[str, dict[str, Any]], folder: Path) -> None:
     notices = [QUICK_NOTICE] * any(summary["profile"] == "quick" for summary in summaries.values())
     if changed:
         notices.append(
-            f"> **Your own parameters.** This build changes {text.listing(changed)}. Each chapter lists its values."
+            f"> **Your own parameters.** This build changes {text.listing(changed)}. Each chapter lists its values, "
+            "and draws its conclusions only at its defaults."
         )
     figures = summaries["diversity"]["figures"]
     tally = Counter(claim["verdict"] for summary in summaries.values() for claim in summary["claims"])
@@ -34,15 +37,14 @@ def write_overview(summaries: dict[str, dict[str, Any]], folder: Path) -> None:
         for name, summary in summaries.items()
     ]
     versions = {"vocdm": __version__, "Python": platform.python_version()} | {name: version(name) for name in _PACKAGES}
-    machine = f"{platform.system()} ({platform.machine()}) with {os.cpu_count()} cores"
+    machine = f"{platform.system()} ({platform.machine()}) with {cpu_count()} cores"
+    findings = [
+        f"- {finding} See []({name}.ipynb)." for name in _BY_INTEREST for finding in summaries[name]["findings"]
+    ]
     parts = {
         "notices": "\n\n".join(notices),
         "main_figure": figures.get("ber_shapes") or figures["ber_rivals"],
-        "findings": "\n".join(
-            f"- {finding} ([More]({name}.ipynb))"
-            for name, summary in summaries.items()
-            for finding in summary["findings"]
-        ),
+        "findings": "\n".join(findings) or "This build has none, since each was written for the default settings.",
         "tally": "\n".join(f"- {tally[verdict]} {badge(verdict)}" for verdict in Verdict if tally[verdict]),
         **{f"claims_{name}": "\n\n".join(map(as_markdown, summary["claims"])) for name, summary in summaries.items()},
         "runs": f"This build ran on {machine}.\n\n{text.table(chapters)}",

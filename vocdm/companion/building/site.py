@@ -1,6 +1,5 @@
 """From executed notebooks and the book's pages to HTML."""
 
-import copy
 import os
 import re
 import shutil
@@ -13,39 +12,27 @@ import yaml
 from nbformat import NotebookNode
 
 from vocdm.companion.building.execute import BuildError
+from vocdm.companion.building.markup import as_chapter
 from vocdm.companion.sources import ROOT, notebook_path
 
 _JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
 _MATHJAX_IN_USE = ("tex-chtml.js", "input/tex/", "output/chtml/")
 
 
-def copy_files(source: Path, target: Path) -> None:
+def copy_files(source: Path, target: Path, pattern: str = "*") -> None:
     """Copy contents alone: an installed package may be read-only, and its copy must not be."""
-    for file in source.rglob("*"):
+    for file in source.rglob(pattern):
         if file.is_file() and not any(part.startswith(".") for part in file.relative_to(source).parts[:-1]):
             (duplicate := target / file.relative_to(source)).parent.mkdir(parents=True, exist_ok=True)
             shutil.copyfile(file, duplicate)
 
 
-def as_chapter(name: str, executed: NotebookNode) -> NotebookNode:
-    """Drop the parameter cells, whose values the page lists once, and give the figures their alt text."""
-    chapter = copy.deepcopy(executed)
-    chapter.cells = [
-        c for c in chapter.cells if not {"parameters", "injected-parameters"} & set(c.metadata.get("tags", ()))
-    ]
-    for output in (output for cell in chapter.cells for output in cell.get("outputs", ())):
-        if figure := output.get("metadata", {}).get("vocdm"):
-            output.data, output.metadata = {"text/markdown": figure["markup"]}, {}
-    download = f'<a href="notebooks/{name}.ipynb" download>Download this notebook</a> to run it in Jupyter.'
-    chapter.cells.append(nbformat.v4.new_markdown_cell(download))
-    return chapter
-
-
 def compile_html(source: Path, chapters: dict[str, NotebookNode], html: Path, *, whole_book: bool) -> None:
-    """Add the chapters to the pages in ``source``, and build them with every warning an error."""
+    """Add the chapters to the pages and figures in ``source``, and build them with every warning an error."""
     copy_files(ROOT / "book" / "_static", source / "_static")
+    shutil.copyfile(ROOT / "book" / "references.bib", source / "references.bib")
     for name, executed in chapters.items():
-        nbformat.write(as_chapter(name, executed), source / f"{name}.ipynb")
+        nbformat.write(as_chapter(name, executed, whole_book=whole_book), source / f"{name}.ipynb")
     config = yaml.safe_load((ROOT / "_config.yml").read_bytes())
     if whole_book:  # the pages and notebooks lie side by side here, which puts index.html at the top
         toc = re.sub(r"\b(book|notebooks)/", "", (ROOT / "_toc.yml").read_text("utf-8"))

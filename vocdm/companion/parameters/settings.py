@@ -1,36 +1,40 @@
 """A notebook's parameters, checked as a whole and turned into the library's objects."""
 
+import math
 from typing import Any
 
+from vocdm.analysis.diversity.spectrum import affordable, enumeration_cost
 from vocdm.analysis.error_rates.link import MAX_ML_K
 from vocdm.companion import automatic
-from vocdm.companion.parameters import values, waveform_lists
-from vocdm.companion.parameters.values import AUTO
-from vocdm.companion.sources import declared
-from vocdm.model.channel import BEMChannel, orders_from_spreads
+from vocdm.companion.parameters import defaults, links, values, waveform_lists
+from vocdm.companion.parameters.values import AUTO, WAVEFORM_LISTS, is_auto
+from vocdm.companion.sources import declared, settable
+from vocdm.model.channel import AWGN, BEMChannel, orders_from_spreads
 from vocdm.model.constellations import constellation
-from vocdm.model.waveforms import Waveform
+from vocdm.model.waveforms import Rotated, Waveform, check_link
 
 MAX_K = {
     "system_model": 128,
     "diversity": MAX_ML_K,
     "papr": 16_384,
     "exact_diversity": 32,
+    "physical": 32,
     "choosing": 4096,
     "lmmse": 32,
 }
 MAX_RHO = 128
-_THE_PAPERS = ("K", "L", "Q", "constellation", "delay_profile", "doppler_profile")
+_THE_PAPERS = {"K", "L", "Q", "constellation", "delay_profile", "doppler_profile", "channel"}
 
 
 class Settings:
     """Each parameter in force is an attribute, as is the ``channel``. A mistake raises ValueError.
 
-    ``given`` holds the parameters in their plain forms, with "auto" still standing.
+    ``given`` holds the parameters in their plain forms, with "auto" still standing. For the ``first_edition``,
+    the notebooks of release 1.0, "auto" means what it did then.
     """
 
-    def __init__(self, notebook: str, typed: dict[str, Any]) -> None:
-        self.notebook = notebook
+    def __init__(self, notebook: str, typed: dict[str, Any], *, first_edition: bool = False) -> None:
+        self.notebook, self._is_first_edition = notebook, first_edition
         self.given = {
             name: values.read(name, typed.get(name, default), default)
             for name, (default, _) in declared(notebook).items()
@@ -39,19 +43,24 @@ class Settings:
         if MAX_K[notebook] < self.K:
             raise ValueError(
                 f"K must be at most {MAX_K[notebook]:,} in the {notebook} notebook, got {self.K}. "
-                "For error rates of long blocks, set large_K in the lmmse notebook"
+                "For error rates of long blocks, set large_K in the lmmse or physical notebook"
             )
-        self.channel = self._channel()
-        known["constellation"] = alphabet = constellation(known.get("constellation", "qpsk"))
+        for name in {"constellation", "second_constellation"} & known.keys():
+            known[name] = constellation(known[name])
+        self._settle_channels()
+        if is_auto(known.get("detector")):
+            known["detector"] = defaults.detector(notebook, self.K, self.constellation, first_edition)
+        if known.get("detector") == "ml" and self.K > MAX_ML_K:
+            raise ValueError(f"K must be at most {MAX_ML_K} for exact ML, got {self.K}. Set detector to ep or lmmse")
         for name in known:
-            if known[name] == AUTO and name not in ("waveforms", "checkpoint_dir"):
-                known[name] = automatic.value(name, notebook, self.K, alphabet, known)
-        if "waveforms" in known:
-            known["waveforms"] = self._waveforms()
+            if name in WAVEFORM_LISTS:
+                known[name] = self._waveforms(name)
+            elif is_auto(known[name]) and name != "checkpoint_dir":
+                known[name] = defaults.value(name, notebook, known, first_edition)
         if known.get("samples") == 1:
             raise ValueError("samples must be at least 2, or 0 to leave out importance sampling; got 1")
-        if known.get("detector") == "ml" and self.K > MAX_ML_K:
-            raise ValueError(f"K must be at most {MAX_ML_K} for exact ML, got {self.K}. Set detector to lmmse")
+        if "samples" in known and (known.get("detector", "ml") != "ml" or type(self.channel) is not BEMChannel):
+            known["samples"] = 0  # importance sampling is for ML on the paper's channel
 
     def __getattr__(self, name: str) -> Any:
         try:
@@ -60,37 +69,66 @@ class Settings:
             raise AttributeError(name) from None
 
     @property
+    def changed(self) -> list[str]:
+        """The parameters that differ from their defaults."""
+        return [name for name in settable(self.notebook) if self.given[name] != declared(self.notebook)[name].default]
+
+    @property
     def are_the_papers(self) -> bool:
         """Whether the link is the one in the paper's figure, whatever the sample sizes."""
-        defaults = declared(self.notebook)
-        is_same = all(self.given[name] == defaults[name].default for name in _THE_PAPERS if name in defaults)
-        return is_same and self._in_force.get("detector", "ml") == "ml"
+        return not _THE_PAPERS.intersection(self.changed) and self._in_force.get("detector", "ml") == "ml"
 
     @property
     def doppler_spread(self) -> float:
-        return self.carrier_frequency * self.speed_kmh / 3.6 / self.wave_speed
+        return links.doppler_spread(self._in_force)
 
-    def _channel(self) -> BEMChannel:
-        if "delay_profile" not in self.given:  # the PAPR notebook needs a channel only for AFDM's chirp rate
-            L, Q = 0, self.Q
-        elif "L" in self.given:
-            L, Q = self.L, self.Q
-        else:
-            L, Q = orders_from_spreads(self.delay_spread, self.doppler_spread, 1 / self.bandwidth, self.K)
-        for K in (self.K, self.given.get("large_K", self.K)):
-            if L >= K:
-                raise ValueError(f"the delay L = {L} must be shorter than the block, K = {K}")
+    def _settle_channels(self) -> None:
+        """Find the paper's model for each block length, and any other channel that the notebook runs on."""
+        known, long_K = self._in_force, self._in_force.get("large_K", self.K)
+        if "paths" in known:
+            longest = known["delay_spread"]
+            if not self._is_first_edition:
+                known["paths"] = links.paths(known, long_K)
+                if not str(known["paths"]).startswith("TDL"):
+                    known["rms_delay_spread"] = None
+                longest = links.physical_channel(known, long_K).longest_delay
+            orders = orders_from_spreads(longest, self.doppler_spread, 1 / self.bandwidth, long_K)
+        if "cycles" in known:
+            self._model = self._papers_channel(self.L, math.ceil(max(self.cycles)), self.K)
+            self._long_model = BEMChannel(0, orders[1])  # only AFDM's chirp rate depends on it
+        else:  # the PAPR notebook has a Q for AFDM's chirp rate, and no L
+            L, Q = orders if "paths" in known else (known.get("L", 0), self.Q)
+            self._model = self._long_model = self._papers_channel(L, Q, min(self.K, long_K))
+        given = known.get("channel", AUTO)
+        known["channel"] = self._model if is_auto(given) else AWGN() if isinstance(given, str) else given
+
+    def _papers_channel(self, L: int, Q: int, K: int) -> BEMChannel:
+        if L >= K:
+            raise ValueError(f"the delay L = {L} must be shorter than the block, K = {K}")
         if (rho := (L + 1) * (2 * Q + 1)) > MAX_RHO:
             raise ValueError(f"L = {L} and Q = {Q} give ρ = {rho:,} coefficients, and the limit is {MAX_RHO}")
-        if "delay_profile" not in self.given:
-            return BEMChannel(L, Q)
-        return BEMChannel.from_profiles(L, Q, self.delay_profile, self.doppler_profile, self.decay_db)
+        delay, doppler = (self.given.get(name, "uniform") for name in ("delay_profile", "doppler_profile"))
+        return BEMChannel.from_profiles(L, Q, delay, doppler, self.given.get("decay_db", 0))
 
-    def _waveforms(self) -> list[Waveform]:
-        items = [AUTO] if self.given["waveforms"] == AUTO else self.given["waveforms"]
-        named = {item: waveform_lists.build(item, self.K, self.channel) for item in items if item != AUTO}
-        labels = [str(named[item]) for item in items if item != AUTO]
+    def _waveforms(self, name: str) -> list[Waveform]:
+        K, model = (self.large_K, self._long_model) if name == "long_waveforms" else (self.K, self._model)
+        items = [AUTO] if is_auto(self.given[name]) else self.given[name]
+        built = [None if is_auto(item) else waveform_lists.build(item, K, model) for item in items]
+        labels = [str(waveform) for waveform in built if waveform is not None]
         if repeated := [label for label in labels if labels.count(label) > 1]:
-            raise ValueError(f"waveforms lists {repeated[0]} twice")
-        defaults = automatic.waveforms(self.notebook, self.K, self.channel)
-        return automatic.distinct([w for item in items for w in (defaults if item == AUTO else [named[item]])])
+            raise ValueError(f"{name} lists {repeated[0]} twice")
+        usual = self._usual(name, K, model) if None in built else []
+        listed = automatic.distinct([w for item in built for w in (usual if item is None else [item])])
+        for waveform in listed:
+            check_link(waveform, self.channel if name == "waveforms" else model)
+            if name == "enumerated" and math.isinf(enumeration_cost(waveform, model, self.constellation)):
+                raise ValueError(f"enumerated lists {waveform}, which has too many error patterns at K = {K}")
+        return listed
+
+    def _usual(self, name: str, K: int, model: BEMChannel) -> list[Waveform]:
+        if name == "enumerated":
+            wanted = [] if self._is_first_edition else automatic.surveyed(self.waveforms, K, model)
+            return affordable(wanted, model, self.constellation, self.enumeration_budget)
+        usual = automatic.waveforms(self.notebook + ", long" * (name == "long_waveforms"), K, model)
+        is_rotated_otfs = [isinstance(w, Rotated) and "OTFS" in str(w) for w in usual]
+        return [w for w, is_new in zip(usual, is_rotated_otfs, strict=True) if not (is_new and self._is_first_edition)]

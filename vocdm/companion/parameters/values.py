@@ -12,13 +12,24 @@ import numpy as np
 
 from vocdm import _checks
 from vocdm.analysis.error_rates.link import DETECTORS
-from vocdm.companion.parameters import waveform_lists
-from vocdm.model.channel import DELAY_PROFILES, DOPPLER_PROFILES
+from vocdm.companion.parameters import path_files, waveform_lists
+from vocdm.model.channel import DELAY_PROFILES, DOPPLER_PROFILES, Channel
+from vocdm.model.tdl import STANDARD_PROFILES
 from vocdm.model.constellations import constellation
 
 AUTO = "auto"
 PROFILES = ("quick", "paper", "full")
 MAX_SNR_POINTS = 200
+WAVEFORM_LISTS = ("waveforms", "long_waveforms", "rivals", "enumerated")
+
+
+def is_auto(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() == AUTO
+
+
+def is_plain(value: Any) -> bool:
+    """Whether a command line or a parameter file can hold the value, which a reader's own objects cannot."""
+    return all(map(is_plain, value)) if isinstance(value, list) else isinstance(value, str | int | float | None)
 
 
 def _decimal(name: str, value: Any) -> Decimal:
@@ -45,6 +56,16 @@ def _at_least_zero(name: str, value: Any) -> float:
 
 def _positive(name: str, value: Any) -> float:
     return _checks.positive(name, float(_decimal(name, value)))
+
+
+def _up_to(highest: float, name: str, value: Any) -> float:
+    if not 0 <= (number := float(_decimal(name, value))) <= highest:
+        raise ValueError(f"{name} must lie from 0 to {highest:g}, got {value!s:.60}")
+    return number
+
+
+def _is_none(value: Any) -> bool:
+    return str(value).strip().lower() in ("none", "null")
 
 
 def _word(allowed: Collection[str], name: str, value: Any) -> str:
@@ -77,20 +98,61 @@ def _snr_range(name: str, text: str) -> list[Decimal]:
     return [start + step * index for index in range(int(min((stop - start) / step, Decimal(MAX_SNR_POINTS))) + 1)]
 
 
-def _snrs(name: str, value: Any) -> list[float]:
+def _numbers(name: str, value: Any) -> list[float]:
     items = value if isinstance(value, list | tuple | range | np.ndarray) else [value]
     points: list[Decimal] = []
-    for item in items:
-        if isinstance(item, list | dict):
+    for item in np.squeeze(items).reshape(-1) if isinstance(items, np.ndarray) and 1 in items.shape else items:
+        if isinstance(item, list | dict | np.ndarray):
             raise ValueError(f"{name} must be a flat list of numbers, got {value!r:.60}")
         text = re.sub(r" ?: ?", ":", " ".join(str(item).split())).strip("[]() ")
         for word in re.findall(r"[^,; ]+", text):
             points += _snr_range(name, word) if ":" in word else [_decimal(name, word)]
             if len(points) > MAX_SNR_POINTS:
                 raise ValueError(f"{name} may hold at most {MAX_SNR_POINTS} points")
-    if not points or max(map(abs, points)) > _checks.MAX_SNR_DB:
+    return [float(point) + 0.0 for point in points]
+
+
+def _snrs(name: str, value: Any) -> list[float]:
+    if not (points := _numbers(name, value)) or max(map(abs, points)) > _checks.MAX_SNR_DB:
         raise ValueError(f"{name} must hold one or more SNRs within ±{_checks.MAX_SNR_DB} dB, got {value!r:.60}")
-    return sorted({float(point) + 0.0 for point in points})
+    return sorted(set(points))
+
+
+def _cycles(name: str, value: Any) -> list[float]:
+    if not (points := _numbers(name, value)) or min(points) < 0:
+        raise ValueError(f"{name} must hold one or more Doppler shifts of at least 0, got {value!r:.60}")
+    return sorted(set(points))
+
+
+def _profile(names: Collection[str], name: str, value: Any) -> str | list[float]:
+    is_word = isinstance(value, str) and not re.search(r"\d", value)
+    return _word(names, name, value) if is_word else _numbers(name, value)
+
+
+def _constellation(_: str, value: Any) -> Any:
+    return constellation(value).name if isinstance(value, str) else constellation(value)
+
+
+def _detector(name: str, value: Any) -> Any:
+    return value if callable(value) else _word(DETECTORS, name, value)
+
+
+def _channel(name: str, value: Any) -> Any:
+    return value if isinstance(value, Channel) else _word((AUTO, "awgn"), name, value)
+
+
+def _paths(name: str, value: Any) -> str | list[tuple[float, ...]]:
+    if isinstance(value, str | PathLike):
+        if path_files.is_file(text := str(value).strip()):
+            return text
+        by_letters = {re.sub(r"\W|_", "", known): known for known in STANDARD_PROFILES}
+        if found := by_letters.get(re.sub(r"\W|_", "", text).upper()):
+            return found
+        raise ValueError(f"{name} must be auto, {', '.join(STANDARD_PROFILES)} or a .csv file; got {text!r:.60}")
+    pairs = _checks.finite(name, value, float)
+    if pairs.ndim != 2 or pairs.shape[1] != 2:
+        raise ValueError(f"{name} must be a name, a .csv file or pairs of seconds and dB, got {value!r:.60}")
+    return [tuple(pair) for pair in pairs.tolist()]
 
 
 def _one_snr(name: str, value: Any) -> float:
@@ -102,16 +164,21 @@ def _one_snr(name: str, value: Any) -> float:
 _READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("K", "large_K"), partial(_whole, 2, 16_384)),
     **dict.fromkeys(("L", "Q"), partial(_whole, 0, 16_384)),
-    **dict.fromkeys(("min_block_errors", "max_blocks"), partial(_whole, 1, 10**15)),
+    **dict.fromkeys(("min_block_errors", "max_blocks", "long_blocks"), partial(_whole, 1, 10**15)),
     **dict.fromkeys(("snr_db", "high_snr_db"), _snrs),
-    **dict.fromkeys(("carrier_frequency", "bandwidth", "wave_speed"), _positive),
-    **dict.fromkeys(("speed_kmh", "delay_spread", "decay_db", "enumeration_budget"), _at_least_zero),
+    **dict.fromkeys(("carrier_frequency", "bandwidth", "wave_speed", "rms_delay_spread"), _positive),
+    **dict.fromkeys(("speed_kmh", "delay_spread", "decay_db", "enumeration_budget", "aclr_db"), _at_least_zero),
     **dict.fromkeys(("output_dir", "checkpoint_dir"), _folder),
-    "constellation": lambda _, value: constellation(value).name,
-    "waveforms": lambda _, value: waveform_lists.read(value),
-    "delay_profile": partial(_word, DELAY_PROFILES),
-    "doppler_profile": partial(_word, DOPPLER_PROFILES),
-    "detector": partial(_word, DETECTORS),
+    **dict.fromkeys(("constellation", "second_constellation"), _constellation),
+    **dict.fromkeys(WAVEFORM_LISTS, lambda _, value: waveform_lists.read(value)),
+    "target_ber": lambda name, value: None if _is_none(value) else _up_to(1, name, value) or None,
+    "delay_profile": partial(_profile, DELAY_PROFILES),
+    "doppler_profile": partial(_profile, DOPPLER_PROFILES),
+    "detector": _detector,
+    "channel": _channel,
+    "paths": _paths,
+    "cycles": _cycles,
+    "roll_off": partial(_up_to, 1),
     "profile": partial(_word, PROFILES),
     "design_snr_db": _one_snr,
     "blocks": partial(_whole, 100, 10**12),
@@ -125,9 +192,9 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
 
 def read(name: str, value: Any, default: Any) -> Any:
     """Return the value in its plain form, which reads back as itself."""
-    if default == AUTO and isinstance(value, str) and value.strip().lower() == AUTO:
-        return AUTO
-    return _READERS[name](name, value)
+    if default is None and _is_none(value):
+        return None
+    return AUTO if default == AUTO and is_auto(value) else _READERS[name](name, value)
 
 
 def undo_base_60(name: str, value: Any) -> Any:
@@ -150,13 +217,15 @@ def write(value: Any) -> str:
     >>> write([0.0, 2.0, 4.0, 6.0]), write(2.5e8), write([5.0, 7.5])
     ('0:2:6', '2.5e8', '5,7.5')
     """
+    if not is_plain(value):
+        return "(set in Jupyter)"
     if isinstance(value, list):
         if len(value) > 3 and isinstance(value[0], float):
             short = ":".join(map(write, (value[0], round(value[1] - value[0], 10), value[-1])))
-            if np.ptp(np.diff(value)) < 1e-9 < value[1] - value[0] and _snrs("", short) == value:
+            if np.ptp(np.diff(value)) < 1e-9 < value[1] - value[0] and _numbers("", short) == value:
                 return short
         return ",".join(map(write, value))
-    if isinstance(value, str):
-        return value
+    if isinstance(value, str | None):
+        return "none" if value is None else value
     number = Decimal(repr(value)).normalize()
     return min(f"{number:f}", f"{number:e}".replace("+", ""), key=lambda text: len(text) + 2 * ("e" in text))

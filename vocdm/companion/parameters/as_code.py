@@ -1,0 +1,36 @@
+"""Parameters in force as Python, for a reader to paste."""
+
+from typing import Any
+
+import numpy as np
+
+from vocdm.model.channel import BEMChannel
+from vocdm.model.constellations import Constellation, constellation
+from vocdm.model.waveforms import AFDM, OCDM, OFDM, OTFS, SC, VOCDM, Rotated
+
+
+def as_code(value: Any) -> str:
+    """Write the value with public names. An object that only its owner can make again becomes ``...``.
+
+    >>> as_code([Rotated(OTFS(3, 4)), SC(12), 2.0, print])
+    '[vocdm.Rotated(vocdm.OTFS(3, 4)), vocdm.VOCDM(12, 1), 2.0, ...]'
+    """
+    kind = type(value)
+    if kind is list:
+        return f"[{', '.join(map(as_code, value))}]"
+    if kind in (VOCDM, SC, OCDM, OTFS, OFDM):
+        return f"vocdm.{'VOCDM' if isinstance(value, VOCDM) else 'OTFS'}({value.M}, {value.N})"
+    if kind is Rotated and np.array_equal(value.phases, Rotated(value.waveform).phases):
+        return f"vocdm.Rotated({as_code(value.waveform)})"
+    if kind is Constellation:
+        try:
+            return f"vocdm.constellation({constellation(value.name).name!r})"
+        except ValueError:
+            return f"vocdm.constellation({value.points.tolist()})"
+    if kind is BEMChannel and "..." in repr(value):
+        diagonal = value.covariance.diagonal().real
+        if np.array_equal(np.diag(diagonal), value.covariance):
+            return f"vocdm.BEMChannel({value.L}, {value.Q}, np.diag({diagonal.tolist()}))"
+    if kind in (AFDM, BEMChannel) or repr(value) == "AWGN()":
+        return f"vocdm.{value!r}"
+    return repr(value) if isinstance(value, str | int | float | tuple | None) else "..."

@@ -1,0 +1,82 @@
+"""The numbers that "auto" stands for: SNRs follow the constellation, and sample sizes the profile and the cost."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from vocdm.analysis.diversity.patterns import pattern_count
+from vocdm.analysis.diversity.spectrum import PATTERN_LIMIT
+from vocdm.model.channel import BEMChannel
+from vocdm.model.constellations import Constellation
+
+
+class Effort(NamedTuple):
+    """Sample sizes at the paper's block of 24 bits."""
+
+    min_block_errors: int
+    cheap_block_errors: int  # where no point that is simulated is rare
+    max_blocks: float
+    long_blocks: int
+    blocks: int
+    samples: int
+    enumeration_budget: float
+
+
+EFFORTS = {
+    "quick": Effort(100, 100, 4e5, 96, 20_000, 8000, 6e9),
+    "paper": Effort(150, 1000, 2.5e8, 3000, 300_000, 100_000, 1e11),
+    "full": Effort(300, 3000, 6e8, 20_000, 1_000_000, 200_000, 1e12),
+}
+_HAND_OVER = 1e-4  # below this BER, weighted samples cost less than plain ones
+
+
+def detector(notebook: str, K: int, alphabet: Constellation, first_edition: bool) -> str:
+    if K <= 32 and K * alphabet.bits_per_symbol <= 72:
+        return "ml"
+    return "ep" if notebook == "choosing" and not first_edition else "lmmse"
+
+
+def value(name: str, notebook: str, known: dict[str, Any], first_edition: bool) -> Any:
+    """Choose a number. In ``known``, the constellation, channel and detector are settled, and earlier parameters."""
+    K, alphabet, profile = known["K"], known["constellation"], known["profile"]
+    effort, bits, receiver = EFFORTS[profile], K * alphabet.bits_per_symbol, known.get("detector", "ml")
+    is_ml, points = receiver == "ml", alphabet.points
+    is_on_a_link = notebook in ("physical", "choosing") and not first_edition
+    # Denser constellations need more SNR for the same error rate, and a long block makes ML slow at low SNR.
+    shift = min(max(2 * math.floor(5 * math.log10(2 / alphabet.minimum_distance**2) + 0.05), 0), 40)
+    start = shift + (10 if is_ml and bits > 48 else 4 if is_ml and bits > 32 else 0)
+    is_vectorised = bits <= 64 and len(np.unique(points.real)) * len(np.unique(points.imag)) == len(points)
+    cost = max(bits / 24, K / 12, 1) ** 5 * (1 if is_vectorised else 20) if is_ml else K
+    match name:
+        case "snr_db" if notebook == "physical":
+            return [shift + 2.5 * step for step in range(2, 8)]
+        case "snr_db":
+            return [float(snr) for snr in range(start, shift + (23 if notebook == "diversity" else 21), 2)]
+        case "high_snr_db":
+            snrs = (16, 30, 40, 50) if profile == "quick" else (16, 20, 25, 30, 35, 40, 45, 50)
+            return [float(shift + snr) for snr in snrs]
+        case "design_snr_db":
+            return shift + 18.0
+        case "samples":  # weighted samples are deep fades, the slowest blocks there are
+            return _rounded(max(effort.samples / cost, 500)) if bits <= 48 and K <= 24 else 0
+        case "target_ber":
+            can_weight = is_ml and known["samples"] and type(known["channel"]) is BEMChannel
+            is_trusted = can_weight and is_vectorised and pattern_count(K, alphabet) <= PATTERN_LIMIT
+            return _HAND_OVER if is_trusted and profile != "quick" and not first_edition else None
+        case "min_block_errors":
+            return effort.cheap_block_errors if known.get("target_ber") or is_on_a_link else effort.min_block_errors
+        case "max_blocks":
+            share = 1 if notebook in ("diversity", "exact_diversity") else 0.1
+            if is_on_a_link and profile != "quick":
+                share = 0.006 if notebook == "physical" else 0.012
+            return _rounded(max(effort.max_blocks * share / (cost if isinstance(receiver, str) else 100 * K), 1000))
+        case "long_blocks":
+            return _rounded(max(effort.long_blocks * min(1024 / known["large_K"], 10), 32))
+        case "blocks":
+            return _rounded(max(effort.blocks * min(400 / K, 1), 1000))
+    return getattr(effort, name)
+
+
+def _rounded(count: float) -> int:
+    return int(float(f"{count:.2g}"))
