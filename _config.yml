@@ -5,6 +5,8 @@ copyright: "2026"
 only_build_toc_files: true
 exclude_patterns: [_build, generated, ".*"]
 
+bibtex_bibfiles: [references.bib]
+
 execute:
   execute_notebooks: "off"
 
@@ -16,11 +18,9 @@ sphinx:
   config:
     autodoc_member_order: bysource
     autodoc_typehints: none
+    bibtex_default_style: plain
     html_copy_source: false
     myst_heading_anchors: 2
-    nb_render_markdown_format: myst
-    nb_code_prompt_show: Show code
-    nb_code_prompt_hide: Hide code
     html_theme_options:
       home_page_in_toc: true
       navbar_persistent: []  # else there are two search bars, and a dead menu button on phones

@@ -3,6 +3,9 @@
 The names here are the public interface; the modules behind them may change.
 """
 
+from importlib import import_module
+from types import ModuleType
+
 from vocdm._version import __version__
 from vocdm.analysis.backoff import required_backoff
 from vocdm.analysis.diversity.search import DiversityUpperBound, search_diversity
@@ -80,3 +83,9 @@ __all__ = [
     "simulate_papr",
     "theoretical_ccdf",
 ]
+
+
+def __getattr__(name: str) -> ModuleType:
+    if name != "plot":  # it loads on first use, since it needs matplotlib
+        raise AttributeError(f"module 'vocdm' has no attribute {name!r}")
+    return import_module("vocdm.plot")

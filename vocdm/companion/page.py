@@ -16,9 +16,9 @@ from urllib.parse import quote
 from IPython.display import Markdown, display
 
 from vocdm.analysis.runs.files import write_json
+from vocdm.analysis.runs.tables import csv_cell
 from vocdm.companion.claims.verdicts import Claim, as_markdown
-from vocdm.companion.parameters import files, values, waveform_lists
-from vocdm.companion.parameters import path_files
+from vocdm.companion.parameters import files, path_files, values, waveform_lists
 from vocdm.companion.parameters.as_code import as_code
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import declared, settable, unknown
@@ -111,7 +111,7 @@ class Page:
         with (self._folder / f"{name}.csv").open("w", encoding="utf-8", newline="") as file:
             writer = csv.DictWriter(file, list(dict.fromkeys(key for row in rows for key in row)))
             writer.writeheader()
-            writer.writerows({key: _csv_cell(value) for key, value in row.items()} for row in rows)
+            writer.writerows({key: csv_cell(value) for key, value in row.items()} for row in rows)
         return self._link(f"{name}.csv", "CSV")
 
     def judge(self, claim: Claim, *evidence: Any) -> None:
@@ -187,12 +187,6 @@ class Page:
             QUICK_NOTICE * (run.given.get("profile") == "quick"),
             text.fold_out(f"Parameters in force: {', '.join(headline)} and more", f"```python\n{code}\n```"),
         )
-
-
-def _csv_cell(value: Any) -> Any:
-    """A spreadsheet would run a name that starts like a formula."""
-    name = str(value)
-    return f"'{name}" if name.lstrip()[:1] in tuple("=+-@") and not re.fullmatch(r"-[\d.e+-]+", name) else name
 
 
 def _check_injected_names(cells: list[str], notebook: str) -> None:

@@ -17,7 +17,6 @@ from vocdm.presentation.style import GREY, Plot, canvas, gather_legends, legend_
 from vocdm.presentation.text import decibels, listing
 
 
-
 def curve_rows(curve: BerCurve, **leading: Any) -> list[dict[str, Any]]:
     return [{"waveform": curve.waveform, **leading, **row} for row in captions.points([curve])]
 

@@ -1,6 +1,6 @@
-"""What results say of themselves: their settings for a caption, and their points for a table or a CSV."""
+"""What results say of themselves: their settings for a caption, and their numbers for a cell or a CSV."""
 
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
@@ -11,6 +11,7 @@ from vocdm.analysis.papr import PaprCcdf
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform
+from vocdm.presentation import spectra_tables
 from vocdm.presentation.text import error_rate, listing, percent, scientific
 
 Row = dict[str, Any]
@@ -62,6 +63,8 @@ def shown(heading: str, value: Any) -> str:
     """Write a table's cell. A curve stands for its last point, and the heading tells levels and shares from rates."""
     if isinstance(value, BerCurve):
         return error_rate(value)
+    if isinstance(value, spectra_tables.Found):
+        return spectra_tables.order_as_text(value)
     if value is None or isinstance(value, bool | np.bool_):
         return "" if value is None else "yes" if value else "no"
     if isinstance(value, Integral):
@@ -79,25 +82,8 @@ def shown(heading: str, value: Any) -> str:
 
 
 def stored(value: Any) -> Any:
-    return value.ber[-1] if isinstance(value, BerCurve) else "" if value is None else value
-
-
-def last_points(curves: Iterable[BerCurve]) -> list[Row]:
-    """Tabulate each curve at its own highest SNR, best first."""
-    rows = []
-    for curve in curves:
-        last = int(curve.snr_db.argmax())
-        rows.append(
-            {
-                "waveform": curve.waveform,
-                "SNR (dB)": curve.snr_db[last],
-                "BER": None if curve.is_upper_bound[last] else curve.ber[last],
-                "95 % from": curve.ber_low[last],
-                "up to": curve.ber_high[last],
-                "blocks": curve.blocks[last],
-            }
-        )
-    return sorted(rows, key=lambda row: (-row["SNR (dB)"], row["up to"]))
+    """Like :func:`shown`, but a number keeps all its digits."""
+    return value.ber[-1] if isinstance(value, BerCurve) else value if isinstance(value, Real) else shown("", value)
 
 
 def points(results: Sequence[BerCurve | PaprCcdf]) -> list[Row]:

@@ -9,8 +9,8 @@ import nbformat
 from vocdm.companion.building import site
 from vocdm.companion.building.execute import execute
 from vocdm.companion.building.overview import write_overview
-from vocdm.companion.building.publish import staged
 from vocdm.companion.building.progress import Progress
+from vocdm.companion.building.publish import staged
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import ROOT
 
@@ -40,7 +40,11 @@ def build_book(chapters: list[Settings], out: Path) -> Path:
     """Return the path of the front page."""
     locations = _locations(out, "results")
     with staged(out, "book") as (ready, scratch), closing(Progress([c.notebook for c in chapters])) as progress:
-        executed, source, results = execute(chapters, ready, progress, **locations), scratch / "source", ready / "results"
+        executed, source, results = (
+            execute(chapters, ready, progress, **locations),
+            scratch / "source",
+            ready / "results",
+        )
         progress.step("book", "writing the pages")
         site.copy_files(results, source / "results", "*.png")
         site.copy_files(ROOT / "book", source)

@@ -31,7 +31,9 @@ def _parts(cell: NotebookNode) -> Iterator[NotebookNode]:
     if tags & {"parameters", "injected-parameters"}:  # the page lists the values in force instead
         return
     if cell.cell_type == "code":
-        cell.outputs = [output for output in outputs if not {"image/png", "text/markdown"} & set(output.get("data", ()))]
+        cell.outputs = [
+            output for output in outputs if not {"image/png", "text/markdown"} & set(output.get("data", ()))
+        ]
     if "remove-input" not in tags or cell.outputs:
         yield cell
     for output in outputs:

@@ -1,29 +1,50 @@
 """Claims of the paper's Section III that enumeration settles."""
 
+from typing import Any
+
 import numpy as np
 
 from vocdm.analysis.diversity.patterns import differences
 from vocdm.analysis.error_rates.curve import BerCurve
-from vocdm.analysis.error_rates.pairwise import error_rank, pairwise_error
+from vocdm.analysis.error_rates.pairwise import ber_lower_bound, error_rank, pairwise_error
 from vocdm.companion.claims.diversity import PRINTED_BOUNDS
 from vocdm.companion.claims.verdicts import Judgement, NotTested, Verdict, claim, holds, pick
 from vocdm.companion.survey import Diversity
 from vocdm.model.channel import BEMChannel
 from vocdm.model.effective import diversity_bound
-from vocdm.presentation.text import listing, percent
+from vocdm.presentation.spectra_tables import order
+from vocdm.presentation.text import listing, percent, scientific
 
 
-@claim("Section III", "Without precoding, VOCDM cannot reach the full diversity ρ.", general=True)
+def surveyed(found: dict[str, Any]) -> dict[str, Diversity]:
+    """Put spectra and searches into the form that these claims take."""
+    return {
+        name: Diversity(r.waveform, order(r)[0], r.witnesses, r if order(r)[1] == "enumerated" else None)
+        for name, r in found.items()
+    }
+
+
+@claim(
+    "Section III",
+    "VOCDM cannot enable the maximum diversity without precoding",
+    "With echoes, and K ≥ ρ, no unrotated shape reaches the full diversity ρ.",
+    general=True,
+)
 def no_full_diversity(shapes: list[Diversity], channel: BEMChannel) -> Judgement:
-    if channel.L == 0 or channel.rho > shapes[0].waveform.K:
-        raise NotTested("The claim assumes a delay spread and K ≥ ρ.")
+    if channel.L == 0 or channel.rho > shapes[0].waveform.K or not channel.has_power.all():
+        raise NotTested("The claim assumes echoes, K ≥ ρ and a covariance of full rank.")
     orders = listing(f"{shape} for {shape.waveform}" for shape in shapes)
     return holds(
         all(shape.order < channel.rho for shape in shapes)
     ), f"Against ρ = {channel.rho}, the order is {orders}."
 
 
-@claim("Proposition 2", "For any data, the diversity is at most |O|.", general=True)
+@claim(
+    "Proposition 2",
+    "the data-dependent diversity of VOCDM is upper bounded by G_d(s) ≤ |O(L, Q, M, N)|",
+    "For any data, the diversity is at most |O|.",
+    general=True,
+)
 def proposition_2(shapes: list[Diversity], channel: BEMChannel) -> Judgement:
     is_bounded = [
         (
@@ -39,7 +60,11 @@ def proposition_2(shapes: list[Diversity], channel: BEMChannel) -> Judgement:
     return holds(all(is_bounded)), f"It holds for {sum(is_bounded)} of {len(shapes)} shapes. {method}"
 
 
-@claim("Section III, on Fig. 1(a)", "For most data, the diversity equals the bound |O|.")
+@claim(
+    "Section III, on Fig. 1(a)",
+    "It implies that G_d(s) = |O(L, Q, M, N)| for most data realizations",
+    "For the four shapes of that figure, over half of the data vectors reach the bound.",
+)
 def most_data_reach_the_bound(found: dict[str, Diversity], channel: BEMChannel) -> Judgement:
     shares = {
         str(shape.waveform): counts.get(diversity_bound(shape.waveform, channel), 0) / sum(counts.values())
@@ -49,12 +74,18 @@ def most_data_reach_the_bound(found: dict[str, Diversity], channel: BEMChannel) 
     if min(shares.values(), default=1) > 0.5 and len(shares) < len(PRINTED_BOUNDS):
         return Verdict.UNDECIDED, "This run did not enumerate all four of the paper's shapes."
     listed = listing(f"{percent(share)} for {name}" for name, share in shares.items())
-    return holds(min(shares.values()) > 0.5), f"The share of all data vectors that reach the bound is {listed}."
+    return holds(min(shares.values()) > 0.5), (
+        f"The share of all data vectors that reach the bound is {listed}. The paper infers the claim from the slopes "
+        "of its curves, which the errors of lower rank are too rare to bend at moderate SNR."
+    )
 
 
-@claim("Section III", "The error ε·1 is too rare to dominate at finite SNR, so the loss of diversity stays hidden.")
-def constant_error_is_rare(curves: dict[str, BerCurve], lower_bounds: dict[str, float]) -> Judgement:
-    """``lower_bounds`` are the single-error bounds at each curve's last SNR."""
+@claim(
+    "Section III",
+    "The probability of such data realizations is too low to make the error e_0 dominate in the finite SNR region",
+    "The error ε·1 causes only a small part of the bit errors at any SNR that we can reach.",
+)
+def constant_error_is_rare(curves: dict[str, BerCurve], *_: object) -> Judgement:
     names, reasons, shares, excesses = ("VOCDM(2,6)", "VOCDM(4,3)"), [], [], []
     for name, curve in zip(names, pick(curves, *names), strict=True):
         if curve.trusted is None or not curve.trusted[-1]:
@@ -64,17 +95,21 @@ def constant_error_is_rare(curves: dict[str, BerCurve], lower_bounds: dict[str, 
         peps = pairwise_error(curve.waveform, curve.channel, constant, curve.snr_db[-1]).exact[:, 0]
         weights = errors.shares[1:] ** curve.waveform.K * errors.flips[1:] / alphabet.bits_per_symbol
         shares.append(weights @ peps / curve.ber[-1])
-        excesses.append(curve.ber[-1] / lower_bounds[name])
-        reasons.append(
-            f"For {name} at {curve.snr_db[-1]:g} dB, ε·1 causes at most {percent(shares[-1])} of the bit errors, "
-            f"and the error rate is {float(f'{excesses[-1]:.2g}'):,.0f} times the single-error bound."
-        )
-    is_hidden = max(excesses) < 10
-    ending = "" if is_hidden else " Other rank-deficient errors are more likely than ε·1, and bring the loss forward."
-    return holds(max(shares) < 0.5, fully=is_hidden), " ".join(reasons) + ending
+        excesses.append(curve.ber[-1] / ber_lower_bound(curve.waveform, curve.channel, alphabet, curve.snr_db[-1])[0])
+        reasons.append(f"{scientific(shares[-1])} for {name}")
+    ending = (
+        " Other rank-deficient errors, on which the paper makes no claim here, do show: the error rates are "
+        f"{listing(scientific(excess) for excess in excesses)} times the single-error bound."
+    )
+    found = f"At {curve.snr_db[-1]:g} dB, its share of the bit errors is at most {listing(reasons)}."
+    return holds(max(shares) < 0.5), found + (ending if max(excesses) > 10 else "")
 
 
-@claim("Section III, on Fig. 1(b)", "AFDM reaches the full diversity.")
+@claim(
+    "Section III, on Fig. 1(b)",
+    "With the appropriate modulation parameters, AFDM achieves the maximum diversity in the high SNR region",
+    "With our choice of its parameters, AFDM has the full diversity.",
+)
 def afdm_is_full(found: dict[str, Diversity], channel: BEMChannel) -> Judgement:
     (afdm,) = pick(found, "AFDM")
     if afdm.spectrum:
@@ -82,3 +117,6 @@ def afdm_is_full(found: dict[str, Diversity], channel: BEMChannel) -> Judgement:
         return holds(afdm.order == channel.rho), f"The least rank over all {patterns:,} error patterns is {afdm.order}."
     verdict = Verdict.UNDECIDED if afdm.order == channel.rho else Verdict.NOT_REPRODUCED
     return verdict, f"This run did not enumerate AFDM. The least rank in a partial search is {afdm.order}."
+
+
+ON_THE_SHAPES = (no_full_diversity, proposition_2)

@@ -22,31 +22,62 @@ _SMALL, _LARGE = ("VOCDM(100,4)", "OTFS(100,4)"), ("VOCDM(4,100)", "OTFS(4,100)"
 _FULL = ("OCDM", "OFDM", "AFDM")
 
 
-@claim("Table I", "The overall PAPRs of VOCDM and OTFS are as printed.", general=True)
+def beside_the_printed(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
+    table = []
+    for row in rows:
+        printed = PRINTED_TABLE.get(row["symbols"].name, {}).get(row["N"])
+        digits = {key: f"{value:.4f}" for key, value in row.items() if isinstance(value, float)}
+        table.append(row | digits | {"printed": printed and f"{printed[0]:g} and {printed[1]:g}"})
+    return table
+
+
+@claim(
+    "Table I",
+    "we provide some examples of overall PAPRs of VOCDM and OTFS via exhaustive search",
+    "The overall PAPRs are as printed, and in each of these examples VOCDM's is smaller than that of OTFS.",
+    general=True,
+)
 def table_1(computed: dict[tuple[str, int], Any]) -> Judgement:
     misfits = np.abs([np.subtract(pair, PRINTED_TABLE[name][N]) for (name, N), pair in computed.items()])
     matches = misfits <= 0.005
-    return holds(matches.all()), f"{matches.sum()} of the {matches.size} entries match to the printed digits."
+    is_smaller = all(ours < otfs for ours, otfs in computed.values())
+    return holds(
+        matches.all() and is_smaller
+    ), f"{matches.sum()} of the {matches.size} entries match to the printed digits."
 
 
-@claim("Section IV", "The overall PAPR of OTFS is aN, and that of VOCDM is smaller.", general=True)
+@claim(
+    "Section IV",
+    "we have PAPR_all ≤ PAPR_all^OTFS",
+    "The overall PAPR of OTFS is aN, and that of VOCDM is at most that.",
+    general=True,
+)
 def below_otfs(sizes: Array, vocdm: Array, otfs: Array, a: float) -> Judgement:
     is_bounded = np.allclose(otfs, a * sizes) and (vocdm <= otfs + 1e-9).all()
     ties = sizes[(vocdm > otfs - 1e-9) & (sizes > 1)]
     ending = f"They are equal at N = {listing(ties)}." if len(ties) else "They are never equal."
-    return holds(is_bounded, fully=not len(ties)), (
+    return holds(is_bounded), (
         f"For N from 2 to {sizes[-1]}, the ratio of the two is at most {np.max(vocdm[1:] / otfs[1:]):.2f}. {ending}"
     )
 
 
-@claim("Abstract and Section IV", "The PAPR of VOCDM falls as N falls.", general=True)
+@claim(
+    "Abstract and Section IV",
+    "the PAPR of VOCDM signals decreases with a decreasing N … the overall PAPR, which tends to decrease as N "
+    "decreases",
+    "As a trend, the overall PAPR falls with N: halving N never raises it.",
+    general=True,
+)
 def falls_with_n(sizes: Array, vocdm: Array) -> Judgement:
     dips = np.flatnonzero(np.diff(vocdm) < -1e-9)
     reasons = f"The overall PAPR goes from {vocdm[-1]:.2f} at N = {sizes[-1]} to {vocdm[0]:.2f} at N = {sizes[0]}."
     if len(dips):
         i = dips[0]
-        reasons += f" But it is {vocdm[i]:.2f} at N = {sizes[i]} and {vocdm[i + 1]:.2f} at N = {sizes[i + 1]}."
-    return holds(vocdm[0] < vocdm[-1] + 1e-9, fully=not len(dips)), reasons
+        reasons += (
+            f" It is not monotone: it is {vocdm[i]:.2f} at N = {sizes[i]} and {vocdm[i + 1]:.2f} at N = {sizes[i + 1]}."
+        )
+    is_a_trend = (vocdm[sizes[1:] // 2 - 1] <= vocdm[1:] + 1e-9).all()
+    return holds(vocdm[0] < vocdm[-1] + 1e-9, fully=is_a_trend), reasons
 
 
 def theoretical_level_db(K: int) -> float:
@@ -61,7 +92,11 @@ def level_interval(result: PaprCcdf, share: float) -> tuple[float, float]:
     return low - 0.01, high
 
 
-@claim("Fig. 2", "With a large N, the CCDFs of all five schemes are close to the theoretical one.")
+@claim(
+    "Fig. 2",
+    "with a large parameter N is close to the theoretical CCDF",
+    "With a large N, the CCDFs of all five schemes are close to the theoretical one.",
+)
 def large_n_follows_theory(results: dict[str, PaprCcdf]) -> Judgement:
     gaps = {
         str(r.waveform): r.level_db(SHARE) - theoretical_level_db(r.waveform.K) for r in pick(results, *_LARGE, *_FULL)
@@ -73,19 +108,25 @@ def large_n_follows_theory(results: dict[str, PaprCcdf]) -> Judgement:
     )
 
 
-@claim("Fig. 2", "With a small N, VOCDM and OTFS lie far below the theoretical CCDF.")
-def small_n_gains(results: dict[str, PaprCcdf], oversampled: dict[str, PaprCcdf]) -> Judgement:
-    small = pick(results, *_SMALL)
-    gains = [theoretical_level_db(r.waveform.K) - r.level_db(SHARE) for r in small]
-    ours, ocdm = pick(oversampled, _SMALL[0], "OCDM")
-    left = ocdm.level_db(SHARE) - ours.level_db(SHARE)
-    return holds(min(gains) > 1, fully=left > 1), (
-        f"At the symbol rate, {listing(_SMALL)} are {listing(f'{gain:.1f}' for gain in gains)} dB below it. "
-        f"At {ours.oversampling}× oversampling, {_SMALL[0]} is within {abs(left):.2f} dB of OCDM."
+@claim(
+    "Fig. 2",
+    "for VOCDM and OTFS with small N's, their CCDFs are significantly lower than the theoretical CCDF",
+    "At the symbol rate, with a small N, VOCDM and OTFS lie far below the theoretical CCDF.",
+)
+def small_n_gains(results: dict[str, PaprCcdf], *_: object) -> Judgement:
+    gains = [theoretical_level_db(r.waveform.K) - r.level_db(SHARE) for r in pick(results, *_SMALL)]
+    return holds(min(gains) > 1), (
+        f"At the level that {percent(SHARE)} of blocks exceed, {listing(_SMALL)} are "
+        f"{listing(f'{gain:.1f}' for gain in gains)} dB below it."
     )
 
 
-@claim("Fig. 2", "For both small and large N, VOCDM has a lower PAPR than OFDM, OTFS, OCDM and AFDM.")
+@claim(
+    "Fig. 2",
+    "For both large and small N's, VOCDM exhibits superior PAPR performance compared to other modulation schemes",
+    "With BPSK at the symbol rate, and for both a small and a large N, VOCDM has a lower PAPR than OFDM, OTFS, "
+    "OCDM and AFDM.",
+)
 def lowest_of_all(results: dict[str, PaprCcdf]) -> Judgement:
     """Tails can cross, so each pair is compared at a common level and at a rare one."""
     phrases = {1: "lower than", 0: "not told apart from", -1: "higher than"}
@@ -106,4 +147,8 @@ def lowest_of_all(results: dict[str, PaprCcdf]) -> Judgement:
     verdict = from_comparisons([min(pair) if len(pair) == 1 else 0 for pair in leads.values()])
     if verdict == Verdict.UNDECIDED and {1, -1} in leads.values():
         verdict = Verdict.QUALIFIED
+        reasons.append("The tails cross. The paper's text does not give its values of N, so these are our choice.")
     return verdict, " ".join(reasons)
+
+
+ON_THE_DISTRIBUTIONS = (large_n_follows_theory, small_n_gains, lowest_of_all)

@@ -17,17 +17,32 @@ def _within_rounding(misfit: float, what: str) -> Judgement:
     return holds(misfit < ROUNDING), f"{what} differ by at most {scientific(misfit, 1)}."
 
 
-@claim("Section II-A", "VOCDM is a unitary modulation, with SC and OCDM as its two ends.", general=True)
+@claim(
+    "Section II-A",
+    "the VOCDM modulation is a tradeoff between the single carrier (SC) and OCDM modulations",
+    "VOCDM is a unitary modulation, with SC and OCDM as its two ends.",
+    general=True,
+)
 def modulation(misfit: float) -> Judgement:
     return _within_rounding(misfit, "For every shape, the FFT form and the definition, and UᴴU and I,")
 
 
-@claim("Section II-B", "With a cyclic prefix, the channel acts on a block as the matrix H.", general=True)
+@claim(
+    "Section II-B",
+    "The received k-th sample is given by r_k = Σ h(l, k) u_mod(k−l, K) + v_k",
+    "With a cyclic prefix, the channel acts on a block as the matrix H.",
+    general=True,
+)
 def prefix(misfit: float) -> Judgement:
     return _within_rounding(misfit, "The time-varying convolution and the product Hu")
 
 
-@claim("Section II-C and Appendix A", "The effective channel has the stated closed form.", general=True)
+@claim(
+    "Section II-C and Appendix A",
+    "the channel coefficient h_l,q is carried on the o_l,q-th sub-diagonal",
+    "The effective channel has the stated closed form.",
+    general=True,
+)
 def closed_form(misfit: float) -> Judgement:
     return _within_rounding(misfit, "For every shape, the closed form and the matrix product")
 
@@ -42,13 +57,23 @@ def sweep() -> list[dict[str, int]]:
     ]
 
 
-@claim("Proposition 1", "If M ≥ L + 1 and N ≥ 2Q + 1, each coefficient has a diagonal to itself.", general=True)
+@claim(
+    "Proposition 1",
+    "When the VOCDM parameters M and N simultaneously satisfy M ≥ L+1 and N ≥ 2Q+1, we achieve |O(L, Q, M, N)| = ρ",
+    "If M ≥ L + 1 and N ≥ 2Q + 1, each coefficient has a diagonal to itself.",
+    general=True,
+)
 def proposition_1(cases: list[dict[str, int]]) -> Judgement:
     full = [case["is_full"] for case in cases if case["meets_condition"]]
     return holds(all(full)), f"It holds in {sum(full):,} of the {len(full):,} cases tried that meet the condition."
 
 
-@claim("Section III", "With K ≥ ρ, |O| is L + 1 for SC and L + 2Q + 1 for OCDM.", general=True)
+@claim(
+    "Section III",
+    "for SC and OCDM is given by L+1 and L+2Q+1, respectively",
+    "With K ≥ ρ, |O| is L + 1 for SC and L + 2Q + 1 for OCDM.",
+    general=True,
+)
 def ends_of_the_family(K: int) -> Judgement:
     channels = [BEMChannel(L, Q) for L, Q in product(range(5), repeat=2) if (L + 1) * (2 * Q + 1) <= K]
     agree = [[diversity_bound(w, c) for w in (SC(K), OCDM(K))] == [c.L + 1, c.L + 2 * c.Q + 1] for c in channels]

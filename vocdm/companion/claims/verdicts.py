@@ -42,9 +42,14 @@ class Claim:
         return {"place": self.place, "statement": self.statement, "verdict": verdict.value, "evidence": reasons}
 
 
-def claim(place: str, statement: str, *, general: bool = False) -> Callable[[Callable[..., Judgement]], Claim]:
-    """Declare a claim. Unless it is ``general``, it is tested at the paper's settings alone."""
-    return lambda rule: Claim(place, statement, not general, rule)
+def claim(
+    place: str, words: str, reading: str, *, general: bool = False
+) -> Callable[[Callable[..., Judgement]], Claim]:
+    """Declare a claim by the paper's own words, and the reading most favourable to them, which is what we test.
+
+    Unless it is ``general``, it is tested at the paper's settings alone.
+    """
+    return lambda rule: Claim(f"{place}: “{words}”", reading, not general, rule)
 
 
 def holds(is_true: Any, *, fully: Any = True) -> Verdict:
@@ -68,6 +73,6 @@ def badge(verdict: str) -> str:
 
 def as_markdown(judged: dict[str, str]) -> str:
     return (
-        f"**{escape(judged['statement'])}** ({judged['place']})<br>"
+        f'<span class="quoted">{escape(judged["place"])}</span><br>**{escape(judged["statement"])}**<br>'
         f"{badge(judged['verdict'])} {escape(judged['evidence'])}"
     )

@@ -1,0 +1,67 @@
+"""Diversity orders and error patterns as tables."""
+
+from collections.abc import Sequence
+from typing import Any, TypeAlias
+
+import numpy as np
+
+from vocdm.analysis.diversity.search import DiversityUpperBound
+from vocdm.analysis.diversity.spectrum import DiversitySpectrum
+from vocdm.analysis.diversity.theorem import rotated_order
+from vocdm.presentation import text
+
+Found: TypeAlias = DiversitySpectrum | DiversityUpperBound
+
+
+def order(result: Any) -> tuple[int, str]:
+    """Return the diversity order, and how it is known. A search alone gives only an upper bound."""
+    if isinstance(result, DiversitySpectrum):
+        return result.order, "enumerated"
+    proved = rotated_order(result.waveform, result.channel, result.constellation)
+    return (result.upper_bound, "bounded") if proved is None else (proved, "theorem")
+
+
+def order_as_text(result: Found) -> str:
+    value, status = order(result)
+    return f"≤ {value}" if status == "bounded" else str(value)
+
+
+def orders(found: dict[str, Found]) -> list[dict[str, Any]]:
+    """One row for each waveform, with the number of patterns of each rank short of the highest met."""
+    counts = {name: getattr(result, "pattern_counts", {}) for name, result in found.items()}
+    ranks = sorted({rank for each in counts.values() for rank in each})[:-1]
+    return [
+        {"waveform": name, "diversity": order_as_text(found[name]), "status": order(found[name])[1]}
+        | {f"rank {rank}": counts[name].get(rank, 0) if counts[name] else None for rank in ranks}
+        for name in sorted(found, key=lambda name: -order(found[name])[0])
+    ]
+
+
+def caption(spectra: dict[str, DiversitySpectrum]) -> str:
+    words = "Diversity orders, by enumeration, by the theorem below, or only bounded."
+    if not spectra:
+        return words
+    zero, nonzero = np.transpose([spectrum.gap for spectrum in spectra.values()])
+    patterns = sum(next(iter(spectra.values())).pattern_counts.values())
+    return (
+        f"{words} A column for a rank counts those of the {text.scientific(patterns)} error patterns that have it. "
+        f"Every singular value taken for zero is at most {text.scientific(zero.max(), 1)}, and every other is at "
+        f"least {text.scientific(nonzero.min())}."
+    )
+
+
+def data_counts(spectra: Sequence[DiversitySpectrum]) -> list[dict[str, Any]]:
+    return [
+        {"waveform": spectrum.waveform, "diversity": diversity, "data_vectors": count}
+        for spectrum in spectra
+        for diversity, count in spectrum.data_counts.items()
+    ]
+
+
+def patterns(results: Sequence[Any]) -> str:
+    lines = [
+        f"- {result.waveform}, rank {rank}: {text.vector(e / result.constellation.minimum_distance)}"
+        for result in results
+        for rank, e in sorted(result.witnesses.items())
+    ]
+    return text.fold_out("The patterns, in units of the distance between neighbouring symbols", "\n".join(lines))
