@@ -1,7 +1,9 @@
+import matplotlib as mpl
 import numpy as np
 import pytest
 from hypothesis import settings
 
+mpl.use("agg")
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -32,7 +32,7 @@ pytestmark = [
 def html(tmp_path_factory):
     if not (out := os.environ.get("VOCDM_BOOK")):
         out = tmp_path_factory.mktemp("book")
-        small = "-p K 6 -p constellation bpsk -p max_blocks 2000 -p samples 1000 -p large_K 24 -p n_jobs 1"
+        small = "-p K 6 -p constellation bpsk -p max_blocks 2000 -p samples 1000 -p large_K 24 -p long_blocks 32 -p n_jobs 1"
         subprocess.run(
             [sys.executable, "-m", "vocdm", "book", "--profile", "quick", *small.split(), "--out", out], check=True
         )
@@ -63,6 +63,7 @@ def faults(tab, path):
     found += tab.evaluate("""async () => {
         await window.MathJax?.startup?.promise;
         document.querySelectorAll("details").forEach((fold) => { fold.open = true; });
+        stackWideTables();
         const all = (selector) => [...document.querySelectorAll(selector)];
         const prose = document.querySelector("article").cloneNode(true);
         prose.querySelectorAll("pre, code, .sig, .math, script").forEach((node) => node.remove());
@@ -70,9 +71,10 @@ def faults(tab, path):
         return [
             ...report("unrendered", all(".math").filter((node) => !node.querySelector("mjx-container"))),
             ...report("red", all("mjx-merror, mjx-container [style*='red']").map((node) => node.closest(".math"))),
-            ...report("raw", prose.textContent.match(/\\$|\\\\[a-z]+|\\*\\*|&#\\d+;|blocks\\/s/g) ?? []),
+            ...report("raw", prose.textContent.match(/\\$|\\\\[a-z]+|\\*\\*|&#\\d+;|blocks\\/s|\\{cite|<Axes|<Figure/g) ?? []),
             ...report("image", all("article img").filter((node) => !node.naturalWidth || node.alt.length < 20)),
             ...report("stray", all(".output.stderr, .problematic")),
+            ...report("wide", all("article table").filter((node) => node.scrollWidth > innerWidth)),
             ...(document.documentElement.scrollWidth > innerWidth ? ["wider than a phone"] : []),
         ];
     }""")
@@ -109,6 +111,8 @@ def test_the_checks_catch_a_spoilt_page(html, tab, tmp_path):
 def test_a_chapter_offers_its_data_and_its_rerun(name, html, tab):
     tab.goto((html / f"{name}.html").as_uri())
     assert tab.locator("a[href$='.pdf']").count() == tab.locator(".plot").count() > 0
+    assert tab.locator(".plot .caption-number").count() == tab.locator(".plot").count()
+    assert tab.locator("div.math .eqno").count() == tab.locator("div.math").count()
     assert tab.locator("a[href$='.csv']").count() >= tab.locator(".plot").count()
     assert tab.locator("summary", has_text="Answer").count() in (2, 3)
     assert (
@@ -160,3 +164,10 @@ def test_the_explorer_works_by_keyboard(html, tab):
     for key in ["ArrowRight"] * 4 + ["Tab", "ArrowRight", "Tab", "ArrowRight", "Tab", "ArrowLeft"]:
         tab.keyboard.press(key)
     assert [tab.text_content(f"#value-{name}") for name in "KMNLQ"] == ["16", "4", "4", "2", "0"]
+
+
+def test_citations_lead_to_the_bibliography(html, tab):
+    tab.goto((html / "exact_diversity.html").as_uri())
+    target = tab.locator("article a[href^='references.html#']").first.get_attribute("href")
+    tab.goto((html / "references.html").as_uri())
+    assert "Surabhi" in tab.locator(target.removeprefix("references.html")).text_content()

@@ -62,9 +62,8 @@ def test_numerical_checks_can_fail():
         "reproduced",
         "not reproduced",
     ]
-    trends = [
-        verdict(papr.falls_with_n, np.arange(1, 4), np.array(values)) for values in ([1, 2, 3], [1, 3, 2], [3, 2, 1])
-    ]
+    paprs = [1, 2, 3, 2.5], [1, 3, 3, 2], [4, 3, 2, 1]
+    trends = [verdict(papr.falls_with_n, np.arange(1, 5), np.array(values)) for values in paprs]
     assert trends == ["reproduced", "holds with a qualification", "not reproduced"]
 
 
@@ -87,3 +86,13 @@ def test_papr_tails_that_cross_qualify_the_claim(rival, expected):
     assert (
         verdict(papr.lowest_of_all, rivals | dict.fromkeys(["VOCDM(100,4)", "VOCDM(4,100)"], ccdf(10, 1))) == expected
     )
+
+
+def test_a_tie_with_otfs_is_no_mark_against_the_paper():
+    sizes, a = np.arange(1, 5), vocdm.constellation("16qam").peak_energy
+    ours = np.array([vocdm.overall_papr(VOCDM(1, N), "16qam") for N in sizes])
+    assert ours[1] == pytest.approx(2 * a)
+    assert [verdict(papr.below_otfs, sizes, scale * ours, a * sizes, a) for scale in (1, 1.01)] == [
+        "reproduced",
+        "not reproduced",
+    ]

@@ -1,9 +1,8 @@
-"""Each notebook, run for real with changed parameters."""
+"""Notebooks run from the command line, through papermill."""
 
 import csv
 import json
 import os
-import re
 import signal
 import subprocess
 import sys
@@ -17,15 +16,10 @@ from reference import fourier
 
 from vocdm.companion.building import site
 from vocdm.companion.building.execute import BuildError, execute
+from vocdm.companion.building.progress import Progress
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import NOTEBOOKS, notebook_path
 
-FEW = {"profile": "quick", "n_jobs": 1, "max_blocks": 2000, "samples": 1000, "blocks": 1000, "max_N": 8, "large_K": 35}
-CASES = {
-    "odd K, no delay": {"K": 9, "L": 0, "delay_spread": 0, "constellation": "bpsk"},
-    "no Doppler, 16-QAM": {"K": 3, "Q": 0, "speed_kmh": 0, "constellation": "16-QAM", "delay_profile": "exponential"},
-    "K below rho": {"K": 4, "doppler_profile": "jakes", "snr_db": 60, "enumeration_budget": 0, "samples": 0},
-}
 SMALL_RUN = [
     "run",
     "diversity",
@@ -57,26 +51,6 @@ def rows(path):
 def contents(folder):
     files = (path for path in folder.rglob("*") if path.is_file() and "checkpoints" not in path.parts)
     return {path: path.read_bytes() for path in files}
-
-
-@pytest.mark.parametrize("case", CASES)
-@pytest.mark.parametrize("notebook", NOTEBOOKS)
-def test_changed_parameters(notebook, case, tmp_path):
-    chapter = site.as_chapter(notebook, execute(Settings(notebook, FEW | CASES[case]), tmp_path))
-    outputs = [output for cell in chapter.cells for output in cell.get("outputs", ())]
-    assert [output for output in outputs if "text/markdown" not in output.get("data", ())] == []
-    prose = "\n".join(
-        [c.source for c in chapter.cells if c.cell_type == "markdown"] + [o.data["text/markdown"] for o in outputs]
-    )
-    assert not re.search(
-        r"K = (12|400)\b|\(2,6\)|rebuilt|\bnan\b|\binf\b|np\.", re.sub(r"\*\*.*\*\* \(.*\)<br>", "", prose)
-    )
-    assert prose.count("Parameters in force") == 1
-    for link in re.findall(r'href="(results/.*?)"', prose):
-        assert (tmp_path / link).stat().st_size
-    claims = json.loads((tmp_path / "results" / f"{notebook}.summary.json").read_text())["claims"]
-    assert {claim["verdict"] for claim in claims if "Fig." in claim["place"]} <= {"not tested"}
-    assert "not reproduced" not in {claim["verdict"] for claim in claims}
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS)
@@ -114,6 +88,7 @@ def test_a_run_repeats_and_survives_failures(tmp_path):
         "vocdm", *SMALL_RUN, "-p", "waveforms", f"ocdm,{name}", "--out", out, cwd=tmp_path, JUPYTER_PATH="jupyter"
     )
     assert first.returncode == 0, first.stderr
+    assert "diversity: Rank is slope\n" in first.stderr and len(first.stderr) < 2000  # lines, and no bars
     assert all((out / file).exists() for file in ("diversity.ipynb", "ber_rivals.pdf", "ber_rivals.png"))
     page = Path(first.stdout.strip()).read_text("utf-8")
     assert "=&lt;b&gt;$x_{$ *é* `1`.npy" in page and "<b>$x" not in page
@@ -142,7 +117,7 @@ def test_a_run_repeats_and_survives_failures(tmp_path):
         out,
     ]
     with subprocess.Popen([sys.executable, "-m", "vocdm", *endless], stderr=subprocess.PIPE, encoding="utf-8") as child:
-        next(line for line in child.stderr if "blocks/s" in line)
+        next(line for line in child.stderr if "Error rates" in line)
         child.send_signal(signal.SIGTERM)
         message = child.communicate(timeout=120)[1]
     assert child.returncode == 130 and "interrupted" in message and "Traceback" not in message
@@ -151,8 +126,8 @@ def test_a_run_repeats_and_survives_failures(tmp_path):
 
 def test_a_failed_notebook_says_where(tmp_path):
     (tmp_path / "results" / "channel.pdf").mkdir(parents=True)
-    with pytest.raises(BuildError, match=r"(?s)system_model failed in code cell \d+.*channel\.sample.*channel\.pdf"):
-        execute(Settings("system_model", {}), tmp_path)
+    with pytest.raises(BuildError, match=r"(?s)system_model failed in code cell \d+.*One random channel.*channel\.pdf"):
+        execute([Settings("system_model", {})], tmp_path, Progress(["system_model"]))
 
 
 def test_a_sphinx_warning_fails_the_build_and_says_where(tmp_path):

@@ -1,0 +1,50 @@
+"""Running a notebook's cells in this process, which is much quicker than starting a kernel."""
+
+import contextlib
+import io
+from unittest import mock
+
+import matplotlib.pyplot as plt
+import nbformat
+from matplotlib.figure import Figure
+
+from vocdm.companion import page
+
+FEW = {
+    **{"profile": "quick", "n_jobs": 1, "max_blocks": 1000, "long_blocks": 32, "samples": 1000, "blocks": 1000},
+    **{"max_N": 8, "large_K": 35, "snr_db": "0:10:20", "high_snr_db": "20,30", "cycles": "0,0.5"},
+}
+
+
+def code_cells(path):
+    return [cell for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+
+
+def tags(cell):
+    return cell.metadata.get("tags", [])
+
+
+def run(path, folder, parameters):
+    """Return the namespace, and all that the cells said."""
+    namespace, said = {"In": []}, io.StringIO()
+
+    def display(shown, **_):
+        print(getattr(shown, "data", ""))
+
+    def save(_, target, **__):  # the book's tests look at real pictures
+        target.write_bytes(b"picture")
+
+    with (
+        contextlib.chdir(folder),
+        contextlib.redirect_stdout(said),
+        mock.patch.object(page, "display", display),
+        mock.patch.object(Figure, "savefig", save),
+        plt.rc_context(),
+    ):
+        for cell in code_cells(path):
+            namespace["In"].append(cell.source)
+            exec(cell.source, namespace)
+            plt.close("all")
+            if "parameters" in tags(cell):
+                namespace |= {name: value for name, value in parameters.items() if name in namespace}
+    return namespace, said.getvalue()

@@ -1,0 +1,75 @@
+from dataclasses import replace
+
+import matplotlib as mpl
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+
+import vocdm
+from vocdm import OTFS, VOCDM, BEMChannel
+from vocdm.presentation import ber_tables
+
+
+def curve(symbols="qpsk", **options):
+    return vocdm.simulate_ber(VOCDM(2, 2), BEMChannel(1, 0), symbols, [10, 0, 60], max_blocks=500, n_jobs=1, **options)
+
+
+def legend(ax):
+    return [text.get_text() for text in ax.get_legend().get_texts()]
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    plt.close("all")
+
+
+def test_a_curve_is_drawn_in_order_on_the_given_axes_and_no_setting_changes():
+    drawn, (_, ax), before = curve(), plt.subplots(), dict(mpl.rcParams)
+    assert vocdm.plot.ber(drawn, ax=ax, x="ebn0") is ax and dict(mpl.rcParams) == before
+    line, arrow = ax.lines[:2]
+    assert_allclose(line.get_xydata(), np.c_[drawn.ebn0_db[[1, 0, 2]], [drawn.ber[1], drawn.ber[0], np.nan]])
+    assert arrow.get_ydata() == drawn.ber_high[2] and legend(ax) == ["VOCDM(2,2)", "no errors: upper bound"]
+
+
+def test_labels_and_looks_tell_curves_of_one_waveform_apart():
+    ax = vocdm.plot.ber([curve(), curve(detector="lmmse")])
+    assert legend(ax)[:2] == ["VOCDM(2,2), exact ML", "VOCDM(2,2), LMMSE"]
+    assert len({line.get_color() for line in ax.get_legend().get_lines()[:2]}) == 2
+    assert legend(vocdm.plot.ber([curve(), curve("bpsk")], labels=["a", "b"]))[:2] == ["a", "b"]
+
+
+def test_importance_sampling_continues_a_curve_with_its_own_marker():
+    plain = curve()
+    weighted = vocdm.importance_sample_ber(plain.waveform, plain.channel, "qpsk", [10, 60], samples=5000, n_jobs=1)
+    assert legend(vocdm.plot.ber([plain, weighted]))[:2] == ["VOCDM(2,2)", "importance sampling"]
+    assert ber_tables.joined([plain, weighted])["VOCDM(2,2)"].ber.tolist() == [plain.ber[1], *weighted.ber]
+    assert [row["SNR (dB)"] for row in ber_tables.overlaps([plain, weighted])] == [10]
+
+    doubtful = replace(weighted, trusted=np.array([False, False]))
+    assert "untrusted estimate" in legend(vocdm.plot.ber(doubtful))
+    assert ber_tables.joined([plain, doubtful])["VOCDM(2,2)"].is_upper_bound.tolist() == [False, False, True]
+
+
+def test_ccdfs():
+    results = [vocdm.simulate_papr(OTFS(8, 4), "qpsk", blocks=2000, oversampling=n, n_jobs=1) for n in (1, 4)]
+    ax = vocdm.plot.ccdf(results)
+    assert legend(ax) == ["OTFS(8,4), symbol rate", "OTFS(8,4), ideal interpolation at 4×"]
+    level, share = ax.lines[1].get_xydata()[50]
+    assert share == results[1].ccdf[results[1].papr_db == level]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"curves": []}, "non-empty list"),
+        ({"curves": [1]}, "must be a BerCurve"),
+        ({"x": "EbN0 (dB)"}, "x must be one of snr, ebn0"),
+        ({"labels": ["a", "b"]}, "one label for each"),
+        ({"ax": 3}, "ax must be"),
+    ],
+)
+def test_bad_arguments(options, message):
+    with pytest.raises(ValueError, match=message):
+        vocdm.plot.ber(**{"curves": curve()} | options)
