@@ -11,8 +11,6 @@ import yaml
 from vocdm.companion.parameters import path_files, text_files, values, waveform_lists
 from vocdm.companion.sources import LOCATIONS, NOTEBOOKS, declared, settable, unknown
 
-WAVEFORM_LISTS = ("waveforms", "long_waveforms", "rivals", "enumerated")
-
 
 def load(path: Path) -> dict[str, Any]:
     """Return the top-level parameters, and a dictionary under the name of each notebook that has a section."""
@@ -41,7 +39,7 @@ def anchor(parameters: dict[str, Any], folder: Path) -> None:
         return str((folder / os.path.expanduser(name)).absolute())  # noqa: PTH111 (Path's fails on a name like ~a.csv)
 
     for name, value in parameters.items():
-        if name in WAVEFORM_LISTS:
+        if name in values.WAVEFORM_LISTS:
             items: list[Any] = waveform_lists.read(value)
             parameters[name] = [absolute(item) if waveform_lists.is_file(item) else item for item in items]
         elif name == "paths" and path_files.is_file(value):
@@ -107,7 +105,7 @@ def dump(notebook: str, given: dict[str, Any]) -> str:
 
 
 def _write(name: str, value: Any) -> str:
-    if name in WAVEFORM_LISTS and value != values.AUTO:
+    if name in values.WAVEFORM_LISTS and value != values.AUTO:
         # An object's own name could read back as another waveform, so it gets one that is refused.
         return _quoted([item if isinstance(item, str) else f"<object {item}>" for item in value])
     return _quoted(str(value)) if name == "paths" and path_files.is_file(value) else values.write(value)

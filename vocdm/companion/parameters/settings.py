@@ -50,12 +50,14 @@ class Settings:
         self._settle_channels()
         if is_auto(known.get("detector")):
             known["detector"] = defaults.detector(notebook, self.K, self.constellation, first_edition)
+        if first_edition and known.get("detector", "ml") not in ("ml", "lmmse"):  # its captions know no other
+            raise ValueError("detector must be ml or lmmse in a notebook of release 1.0; download today's for others")
         if known.get("detector") == "ml" and self.K > MAX_ML_K:
             raise ValueError(f"K must be at most {MAX_ML_K} for exact ML, got {self.K}. Set detector to ep or lmmse")
         for name in known:
             if name in WAVEFORM_LISTS:
                 known[name] = self._waveforms(name)
-            elif is_auto(known[name]) and name != "checkpoint_dir":
+            elif is_auto(known[name]) and name not in ("checkpoint_dir", "paths"):
                 known[name] = defaults.value(name, notebook, known, first_edition)
         if known.get("samples") == 1:
             raise ValueError("samples must be at least 2, or 0 to leave out importance sampling; got 1")
