@@ -130,6 +130,6 @@ def _describe(notebook: str) -> str:
     lines = ["parameters, with their defaults:"]
     for name in settable(notebook):
         default, meaning = declared(notebook)[name]
-        lead = f"  {name} = {values.write(default)}".ljust(30)
+        lead = f"  {name} = {values.write(default)} ".ljust(30)
         lines.append(textwrap.fill(meaning, 100, initial_indent=lead, subsequent_indent=" " * 30))
     return "\n".join(lines)

@@ -39,7 +39,7 @@ class Settings:
             name: values.read(name, typed.get(name, default), default)
             for name, (default, _) in declared(notebook).items()
         }
-        self._in_force = known = dict(self.given)
+        self._in_force = known = {"constellation": "qpsk"} | self.given
         if MAX_K[notebook] < self.K:
             raise ValueError(
                 f"K must be at most {MAX_K[notebook]:,} in the {notebook} notebook, got {self.K}. "
