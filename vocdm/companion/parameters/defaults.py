@@ -59,7 +59,8 @@ def value(name: str, notebook: str, known: dict[str, Any], first_edition: bool) 
         case "design_snr_db":
             return shift + 18.0
         case "samples":  # weighted samples are deep fades, the slowest blocks there are
-            return _rounded(max(effort.samples / cost, 500)) if bits <= 48 and K <= 24 else 0
+            share = 1 if notebook == "exact_diversity" else 0.4  # the others stop at moderate SNRs
+            return _rounded(max(effort.samples * share / cost, 500)) if bits <= 48 and K <= 24 else 0
         case "target_ber":
             can_weight = is_ml and known["samples"] and type(known["channel"]) is BEMChannel
             is_trusted = can_weight and is_vectorised and pattern_count(K, alphabet) <= PATTERN_LIMIT
@@ -67,7 +68,7 @@ def value(name: str, notebook: str, known: dict[str, Any], first_edition: bool) 
         case "min_block_errors":
             return effort.cheap_block_errors if known.get("target_ber") or is_on_a_link else effort.min_block_errors
         case "max_blocks":
-            share = 1 if notebook in ("diversity", "exact_diversity") else 0.1
+            share = 1.0 if notebook in ("diversity", "exact_diversity") else 0.1
             if is_on_a_link and profile != "quick":
                 share = 0.006 if notebook == "physical" else 0.012
             return _rounded(max(effort.max_blocks * share / (cost if isinstance(receiver, str) else 100 * K), 1000))
