@@ -10,9 +10,9 @@ from itertools import combinations, product
 
 import numpy as np
 
-from vocdm import VOCDM, BEMChannel, Rotated, diversity_spectrum, error_matrix, overall_papr
+from vocdm import OTFS, VOCDM, BEMChannel, Rotated, Waveform, diversity_spectrum, error_matrix, overall_papr
 
-K, CHANNEL, SHAPES = 12, BEMChannel(1, 1), [VOCDM(2, 6), VOCDM(3, 4), VOCDM(4, 3)]
+K, CHANNEL = 12, BEMChannel(1, 1)
 
 
 def light_errors() -> np.ndarray:
@@ -24,26 +24,28 @@ def light_errors() -> np.ndarray:
     return np.array(patterns)
 
 
-def score(rate: float, power: int, errors: np.ndarray) -> float:
+def score(rate: float, power: int, errors: np.ndarray, shapes: list[Waveform]) -> float:
     """The geometric mean of the shapes' coding gains on these errors."""
     least = []
-    for shape in SHAPES:
+    for shape in shapes:
         C = error_matrix(Rotated(shape, rate * np.arange(K) ** power), CHANNEL, errors) @ CHANNEL.covariance_root
         least.append(np.abs(np.linalg.det(C.conj().swapaxes(1, 2) @ C)).min())
-    return float(np.prod(least) ** (1 / (CHANNEL.rho * len(SHAPES))))
+    return float(np.prod(least) ** (1 / (CHANNEL.rho * len(shapes))))
 
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--finalists", type=int, default=3, help="how many rates to enumerate")
     parser.add_argument("--power", type=int, default=1, help="try phases c·k^power instead")
+    parser.add_argument("--otfs", action="store_true", help="find the best rate for the rival, OTFS(3,4), instead")
     arguments = parser.parse_args()
+    shapes = [OTFS(3, 4)] if arguments.otfs else [VOCDM(2, 6), VOCDM(3, 4), VOCDM(4, 3)]
     finalists, power = arguments.finalists, arguments.power
     errors = light_errors()
-    scores = sorted((score(rate, power, errors), rate) for rate in (np.arange(1, 786) / 500).tolist())[::-1]
+    scores = sorted((score(rate, power, errors, shapes), rate) for rate in (np.arange(1, 786) / 500).tolist())[::-1]
     for gain, rate in scores[:10]:
         print(f"rate {rate:.3f}: coding gain {gain:.4f} on light errors", flush=True)
-    for (_, rate), shape in product(scores[:finalists], SHAPES):
+    for (_, rate), shape in product(scores[:finalists], shapes):
         waveform = Rotated(shape, rate * np.arange(K) ** power)
         spectrum = diversity_spectrum(waveform, CHANNEL, "qpsk")
         print(

@@ -1,18 +1,22 @@
 # A train at 350 km/h on a 3.5 GHz carrier, with late echoes weaker than early ones.
 # make book PARAMS=examples/fast_train.yaml
+
+# The link, for the chapters on the physical channel.
 carrier_frequency: 3.5e9
 speed_kmh: 350
-delay_spread: 6e-6
+delay_spread: 6e-6  # the longest delay, not the RMS spread
 bandwidth: 360e3
+delay_profile: exponential
 
-# The choosing chapter derives these two from the lines above; the others take them from here.
+# The paper's model of that link, for the other chapters.
 L: 2
 Q: 1
+doppler_profile: jakes
 
 K: 15
 constellation: QPSK
-delay_profile: exponential
-doppler_profile: jakes
 
 papr:
   K: 240
+physical:
+  large_K: 480

@@ -1,12 +1,16 @@
 # An acoustic link at 12 kHz to a vehicle that moves at 10 km/h. Sound is slow, so that is a large Doppler shift.
 # make book PARAMS=examples/underwater.yaml
+
+# The link, for the chapters on the physical channel.
 carrier_frequency: 12e3
 wave_speed: 1500
 speed_kmh: 10
-delay_spread: 3e-3
+delay_spread: 3e-3  # the longest delay, not the RMS spread
 bandwidth: 1e3
+delay_profile: exponential
+decay_db: 2
 
-# The choosing chapter derives these two from the lines above; the others take them from here.
+# The paper's model of that link, for the other chapters.
 L: 3
 Q: 1
 
@@ -14,8 +18,9 @@ K: 16
 constellation: BPSK
 snr_db: -4:2:14
 design_snr_db: 10
-delay_profile: exponential
-decay_db: 2
 
 papr:
   K: 256
+physical:
+  large_K: 128
+  snr_db: 0:2:10

@@ -32,7 +32,7 @@ pytestmark = [
 def html(tmp_path_factory):
     if not (out := os.environ.get("VOCDM_BOOK")):
         out = tmp_path_factory.mktemp("book")
-        small = "-p K 6 -p constellation bpsk -p max_blocks 2000 -p samples 1000 -p large_K 24 -p long_blocks 32 -p n_jobs 1"
+        small = "-p K 6 -p constellation bpsk -p max_blocks 2000 -p samples 1000 -p large_K 24 -p n_jobs 1"
         subprocess.run(
             [sys.executable, "-m", "vocdm", "book", "--profile", "quick", *small.split(), "--out", out], check=True
         )
@@ -71,9 +71,9 @@ def faults(tab, path):
         return [
             ...report("unrendered", all(".math").filter((node) => !node.querySelector("mjx-container"))),
             ...report("red", all("mjx-merror, mjx-container [style*='red']").map((node) => node.closest(".math"))),
-            ...report("raw", prose.textContent.match(/\\$|\\\\[a-z]+|\\*\\*|&#\\d+;|blocks\\/s|\\{cite|<Axes|<Figure/g) ?? []),
+            ...report("raw", prose.textContent.match(/\\$|\\\\[a-z]+|\\*\\*|&#\\d+;|blocks\\/s|\\{cite/g) ?? []),
             ...report("image", all("article img").filter((node) => !node.naturalWidth || node.alt.length < 20)),
-            ...report("stray", all(".output.stderr, .problematic")),
+            ...report("stray", all(".output.stderr, .output.text_plain, .problematic")),
             ...report("wide", all("article table").filter((node) => node.scrollWidth > innerWidth)),
             ...(document.documentElement.scrollWidth > innerWidth ? ["wider than a phone"] : []),
         ];

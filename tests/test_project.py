@@ -52,5 +52,6 @@ def test_imports_point_one_way():
 
 
 def test_the_reference_lists_every_public_name():
-    listed = re.findall(r"auto\w+:: (\w+)", (ROOT / "book" / "api.md").read_text("utf-8"))
-    assert sorted(listed) == sorted(set(vocdm.__all__) - {"__version__"})
+    listed = re.findall(r"auto\w+:: ([\w.]+)", (ROOT / "book" / "api.md").read_text("utf-8"))
+    public = {*vocdm.__all__, *(f"vocdm.plot.{name}" for name in vocdm.plot.__all__)}
+    assert sorted(listed) == sorted(public - {"__version__"})

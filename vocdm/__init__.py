@@ -25,7 +25,8 @@ from vocdm.analysis.papr import PaprCcdf, instantaneous_papr, overall_papr, papr
 from vocdm.detection.ep import detect_ep
 from vocdm.detection.lmmse import detect_lmmse
 from vocdm.detection.ml import WorkLimitError, detect_ml
-from vocdm.model.channel import AWGN, BEMChannel, add_cyclic_prefix, add_noise
+from vocdm.model.bem import BEMChannel
+from vocdm.model.channel import AWGN, add_cyclic_prefix, add_noise
 from vocdm.model.constellations import Constellation, constellation
 from vocdm.model.effective import diversity_bound, effective_channel, effective_channel_closed_form, occupied_diagonals
 from vocdm.model.pulse import pulse_shape

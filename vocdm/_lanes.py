@@ -140,17 +140,6 @@ def load(_: Any, array: Any, index: Any) -> Any:
 
 
 @intrinsic
-def load_single(_: Any, array: Any, index: Any) -> Any:
-    """Read WIDTH doubles, rounded to single precision."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        doubles = builder.load(_address(context, builder, signature, args), align=8)
-        return builder.fptrunc(doubles, context.get_value_type(_FLOATS))
-
-    return _FLOATS(array, index), emit
-
-
-@intrinsic
 def load_columns(_: Any, array: Any, index: Any) -> Any:
     """Read WIDTH rows of 4 doubles from array[row, column] on, as 4 columns rounded to single precision."""
 
@@ -199,23 +188,6 @@ def prefetch(_: Any, array: Any, index: Any) -> Any:
         _call(builder, "llvm.prefetch.p0", ir.VoidType(), address, _INT(0), _INT(2), _INT(1))
 
     return types.none(array, index), emit
-
-
-@intrinsic
-def transpose(_: Any, array: Any, row: Any) -> Any:
-    """Transpose, in place, the WIDTH × WIDTH floats that start at array[row]."""
-
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> None:
-        start, half = _address(context, builder, signature, args), WIDTH // 2
-        slots = [builder.gep(start, [_INT(i)]) for i in range(WIDTH)]
-        rows = [builder.load(slot, align=4) for slot in slots]
-        zips = [_indices(offset + i // 2 + WIDTH * (i % 2) for i in range(WIDTH)) for offset in (0, half)]
-        for _ in range(WIDTH.bit_length() - 1):  # log2(WIDTH) perfect shuffles make a transpose
-            rows = [builder.shuffle_vector(rows[i], rows[i + half], z) for i in range(half) for z in zips]
-        for value, slot in zip(rows, slots, strict=True):
-            builder.store(value, slot, align=4)
-
-    return types.none(array, row), emit
 
 
 @intrinsic

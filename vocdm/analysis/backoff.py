@@ -46,7 +46,7 @@ def required_backoff(
     """Estimate the least output back-off, in dB, at which the adjacent-channel leakage ratio reaches ``aclr_db``.
 
     Random blocks pass through :func:`pulse_shape` at 8 samples a symbol, and then through Rapp's amplifier,
-    y = x / (1 + |x|^2p)^(1/2p), where p is the ``smoothness``. The back-off is −10 log10 E|y|². The leakage ratio
+    ``y = x / (1 + |x|^2p)^(1/2p)`` with p the ``smoothness``. The back-off is ``−10 log10 E|y|²``. The leakage ratio
     is the power within ±(1 + roll_off)/2 times the symbol rate, over the mean of the two equally wide bands beside
     it. Each block counts as periodic, so the amplifier is the only cause of leakage: the joins of blocks add none.
 

@@ -7,7 +7,8 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm.analysis.runs.fingerprints import array_digest, fingerprint
-from vocdm.model.channel import AWGN, BEMChannel, Channel, white_gaussian
+from vocdm.model.bem import BEMChannel
+from vocdm.model.channel import AWGN, Channel, white_gaussian
 from vocdm.model.constellations import Constellation, constellation
 from vocdm.model.subclasses import is_plain, replaced
 from vocdm.model.tdl import TDLChannel

@@ -2,7 +2,7 @@
 
 from typing import Any, TypeVar
 
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import diversity_bound
 from vocdm.model.waveforms import AFDM, OCDM, OFDM, OTFS, SC, VOCDM, Rotated, Waveform, shapes
 

@@ -13,7 +13,7 @@ from vocdm.analysis.diversity.search import search_diversity
 from vocdm.analysis.diversity.spectrum import DiversitySpectrum, diversity_spectrum, enumeration_cost
 from vocdm.analysis.error_rates.curve import BerCurve
 from vocdm.analysis.runs.parallel import results_in_order
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform
 

@@ -7,7 +7,8 @@ from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.model.channel import Channel, require_bem
+from vocdm.model.bem import require_bem
+from vocdm.model.channel import Channel
 from vocdm.model.subclasses import identify, is_plain
 from vocdm.model.waveforms import VOCDM, Waveform, check_link, unrotated
 

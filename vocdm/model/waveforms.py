@@ -13,7 +13,8 @@ from scipy import fft
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.model.channel import BEMChannel, Channel, check_channel, white_gaussian
+from vocdm.model.bem import BEMChannel
+from vocdm.model.channel import Channel, check_channel, white_gaussian
 from vocdm.model.subclasses import built_in, identify, is_plain, own_name, replaced
 
 # Rotated turns symbol k by this many radians times k. benchmarks/choose_rotation.py finds it.

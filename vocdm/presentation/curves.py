@@ -104,7 +104,7 @@ def _looks(results: Sequence[Any], labels: Sequence[str] | None) -> list[dict[st
         ]
     elif len(names := [labels] if isinstance(labels, str) else list(labels)) != len(results):
         raise ValueError(f"labels must hold one label for each of the {len(results)} results, got {len(names)}")
-    looks, named, repeats = [], {}, Counter[str]()
+    looks, named, repeats = [], dict[str, dict[str, Any]](), Counter[str]()
     for result, name in zip(results, names, strict=True):
         if name in named:
             looks.append(named[name] | {"label": None})

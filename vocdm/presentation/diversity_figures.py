@@ -9,7 +9,7 @@ from matplotlib.patches import Patch, Rectangle
 
 from vocdm._checks import Array
 from vocdm.analysis.error_rates.pairwise import PairwiseError, error_matrix, error_rank
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.waveforms import Waveform
 from vocdm.presentation.style import BLUE, GREY, VERMILION, Plot, canvas, label, legend_below
 from vocdm.presentation.text import percent

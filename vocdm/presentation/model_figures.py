@@ -12,7 +12,7 @@ from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
 from vocdm._checks import Array
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import diversity_bound, occupied_diagonals
 from vocdm.model.waveforms import VOCDM
 from vocdm.presentation.style import BLUE, GREY, SKY, WIDTH, Plot, canvas, label, legend_below, look

@@ -18,7 +18,7 @@ from vocdm.analysis.diversity.search import batches, light_patterns, ranks_of, t
 from vocdm.analysis.error_rates.pairwise import are_nonzero, singular_values
 from vocdm.analysis.patterns import all_digits
 from vocdm.analysis.runs.parallel import progress_bar, results_in_order
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform
 

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import path_matrices
 from vocdm.model.waveforms import Waveform
 

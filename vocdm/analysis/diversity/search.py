@@ -12,7 +12,7 @@ from vocdm.analysis.diversity.patterns import Differences, differences, is_first
 from vocdm.analysis.error_rates.pairwise import are_nonzero, error_matrix, singular_values
 from vocdm.analysis.patterns import all_digits
 from vocdm.model import constellations
-from vocdm.model.channel import BEMChannel, require_bem
+from vocdm.model.bem import BEMChannel, require_bem
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform, check_link
 

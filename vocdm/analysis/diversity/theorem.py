@@ -13,7 +13,7 @@ from itertools import compress
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.constellations import Constellation
 from vocdm.model.subclasses import is_plain
 from vocdm.model.waveforms import OTFS, VOCDM, Rotated, Waveform, check_link

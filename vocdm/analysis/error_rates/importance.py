@@ -21,7 +21,8 @@ from vocdm.analysis.runs.checkpoint import Checkpoint
 from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
 from vocdm.detection.ml import WORK_LIMIT
-from vocdm.model.channel import BEMChannel, noise_variance_at, require_bem
+from vocdm.model.bem import BEMChannel, require_bem
+from vocdm.model.channel import noise_variance_at
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform
 

@@ -25,7 +25,8 @@ from vocdm.detection.equations import BLOCKS, blocks_at_once
 from vocdm.detection.lmmse import lmmse_labels, zf_labels
 from vocdm.detection.ml import WORK_LIMIT, MLDetector
 from vocdm.model import constellations
-from vocdm.model.channel import BEMChannel, Channel, GaussianChannel, is_linear_gaussian, white_gaussian
+from vocdm.model.bem import BEMChannel
+from vocdm.model.channel import Channel, GaussianChannel, is_linear_gaussian, white_gaussian
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform, check_link, fourier_factors
 

@@ -17,7 +17,8 @@ from vocdm.analysis.diversity.grams import Grams, unit_errors
 from vocdm.analysis.diversity.patterns import differences, first_turn
 from vocdm.analysis.diversity.search import batches, light_patterns
 from vocdm.analysis.error_rates.link import random_labels
-from vocdm.model.channel import BEMChannel, white_gaussian
+from vocdm.model.bem import BEMChannel
+from vocdm.model.channel import white_gaussian
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform
 

@@ -10,7 +10,8 @@ from scipy.special import erfc
 from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.model import constellations
-from vocdm.model.channel import AWGN, Channel, GaussianChannel, noise_variance_at, require_bem, require_linear_gaussian
+from vocdm.model.bem import require_bem
+from vocdm.model.channel import AWGN, Channel, GaussianChannel, noise_variance_at, require_linear_gaussian
 from vocdm.model.constellations import Constellation
 from vocdm.model.subclasses import is_plain
 from vocdm.model.waveforms import FourierFactors, Waveform, check_link, fourier_factors

@@ -8,7 +8,8 @@ from vocdm import _checks
 from vocdm.analysis.error_rates.curve import BerCurve
 from vocdm.analysis.error_rates.simulation import simulate_ber
 from vocdm.analysis.papr import overall_papr
-from vocdm.model.channel import BEMChannel, Channel, orders_from_spreads
+from vocdm.model.bem import BEMChannel, orders_from_spreads
+from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.effective import diversity_bound
 from vocdm.model.subclasses import is_plain

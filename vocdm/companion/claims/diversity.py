@@ -7,7 +7,7 @@ from vocdm.analysis.error_rates.curve import BerCurve
 from vocdm.analysis.error_rates.pairwise import PairwiseError
 from vocdm.companion.claims.verdicts import Judgement, Verdict, claim, from_comparisons, holds, pick
 from vocdm.companion.survey import local_slopes
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import diversity_bound
 from vocdm.model.waveforms import OTFS, VOCDM, shapes
 from vocdm.presentation.text import error_rate, listing, scientific

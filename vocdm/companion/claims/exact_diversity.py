@@ -10,7 +10,7 @@ from vocdm.analysis.error_rates.pairwise import ber_lower_bound, error_rank, pai
 from vocdm.companion.claims.diversity import PRINTED_BOUNDS
 from vocdm.companion.claims.verdicts import Judgement, NotTested, Verdict, claim, holds, pick
 from vocdm.companion.survey import Diversity
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import diversity_bound
 from vocdm.presentation.spectra_tables import order
 from vocdm.presentation.text import listing, percent, scientific

@@ -5,7 +5,7 @@ from itertools import product
 import numpy as np
 
 from vocdm.companion.claims.verdicts import Judgement, claim, holds
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import diversity_bound
 from vocdm.model.waveforms import OCDM, SC, VOCDM
 from vocdm.presentation.text import scientific

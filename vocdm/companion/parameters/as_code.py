@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.constellations import Constellation, constellation
 from vocdm.model.waveforms import AFDM, OCDM, OFDM, OTFS, SC, VOCDM, Rotated
 

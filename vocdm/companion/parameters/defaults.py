@@ -7,7 +7,7 @@ import numpy as np
 
 from vocdm.analysis.diversity.patterns import pattern_count
 from vocdm.analysis.diversity.spectrum import PATTERN_LIMIT
-from vocdm.model.channel import BEMChannel
+from vocdm.model.bem import BEMChannel
 from vocdm.model.constellations import Constellation
 
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from vocdm.companion.parameters import path_files
 from vocdm.companion.parameters.values import is_auto
-from vocdm.model.channel import BEMChannel, orders_from_spreads
+from vocdm.model.bem import BEMChannel, orders_from_spreads
 from vocdm.model.tdl import STANDARD_PROFILES, TDLChannel
 
 Paths = str | list[tuple[float, ...]]  # a standard profile's name, or pairs of seconds and dB

@@ -9,7 +9,8 @@ from vocdm.companion import automatic
 from vocdm.companion.parameters import defaults, links, values, waveform_lists
 from vocdm.companion.parameters.values import AUTO, WAVEFORM_LISTS, is_auto
 from vocdm.companion.sources import declared, settable
-from vocdm.model.channel import AWGN, BEMChannel, orders_from_spreads
+from vocdm.model.bem import BEMChannel, orders_from_spreads
+from vocdm.model.channel import AWGN
 from vocdm.model.constellations import constellation
 from vocdm.model.waveforms import Rotated, Waveform, check_link
 
@@ -39,7 +40,8 @@ class Settings:
             name: values.read(name, typed.get(name, default), default)
             for name, (default, _) in declared(notebook).items()
         }
-        self._in_force = known = {"constellation": "qpsk"} | self.given
+        known: dict[str, Any] = {"constellation": "qpsk", **self.given}
+        self._in_force = known
         if MAX_K[notebook] < self.K:
             raise ValueError(
                 f"K must be at most {MAX_K[notebook]:,} in the {notebook} notebook, got {self.K}. "

@@ -13,7 +13,8 @@ import numpy as np
 from vocdm import _checks
 from vocdm.analysis.error_rates.link import DETECTORS
 from vocdm.companion.parameters import path_files, waveform_lists
-from vocdm.model.channel import DELAY_PROFILES, DOPPLER_PROFILES, Channel
+from vocdm.model.bem import DELAY_PROFILES, DOPPLER_PROFILES
+from vocdm.model.channel import Channel
 from vocdm.model.constellations import constellation
 from vocdm.model.tdl import STANDARD_PROFILES
 
