@@ -6,6 +6,7 @@ from unittest import mock
 
 import matplotlib.pyplot as plt
 import nbformat
+import numpy as np
 from matplotlib.figure import Figure
 
 from vocdm.companion import page
@@ -31,7 +32,10 @@ def run(path, folder, parameters):
     def display(shown, **_):
         print(getattr(shown, "data", ""))
 
-    def save(_, target, **__):  # the book's tests look at real pictures
+    def save(figure, target, **_):  # drawing is slow, and the book's tests look at real pictures
+        for ax in figure.axes:
+            points = [point for line in ax.lines for point in line.get_xydata() if np.isfinite(point).all()]
+            assert not points or any(ax.viewLim.contains(*point) for point in points), f"{target} shows no data"
         target.write_bytes(b"picture")
 
     with (

@@ -69,7 +69,9 @@ def ccdf(ccdfs: PaprCcdf | Iterable[PaprCcdf], *, ax: Axes | None = None, labels
     for index, (result, style) in enumerate(zip(listed, looks, strict=True)):
         shown = slice(max(int(np.argmax(result.ccdf <= 0.99)) - 1, 0), int(np.argmax(result.ccdf < floor)) + 1 or None)
         spacing = (0.1 * index / len(listed), 0.1)  # staggered, so that curves that coincide show all their markers
-        ax.plot(result.papr_db[shown], np.maximum(result.ccdf[shown], floor / 10), **style, markevery=spacing)
+        levels, shares = result.papr_db[shown], np.maximum(result.ccdf[shown], floor / 10)
+        drop = np.geomspace(shares[-2:][0], shares[-1], 30)  # points for the markers on a last, vertical stretch
+        ax.plot(np.r_[levels[:-1], [levels[-1]] * 30], np.r_[shares[:-1], drop], **style, markevery=spacing)
     ax.set_ylim(floor, 1.3)
     ax.legend(loc="best", frameon=False, fontsize="small")
     return ax

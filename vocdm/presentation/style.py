@@ -12,7 +12,7 @@ from vocdm.model.waveforms import AFDM, OTFS, VOCDM, Rotated, Waveform, check_wa
 # The Okabe-Ito colours, which colour-blind readers can tell apart. Markers and dashes serve in greyscale.
 BLUE, VERMILION, GREEN, ORANGE, PURPLE, SKY = "#0072B2", "#D55E00", "#009E73", "#E69F00", "#CC79A7", "#56B4E9"
 GREY, WINE = "#666666", "#882255"
-_COOL, _WARM, _INNER_MARKERS = (BLUE, PURPLE, SKY), (ORANGE, VERMILION), "oD^pH<>"
+_COOL, _WARM, _INNER_MARKERS = (BLUE, PURPLE, SKY), (ORANGE, VERMILION, "#8C510A"), "oD^pH<>"
 
 WIDTH = 6.4
 SETTINGS: dict[Any, Any] = {

@@ -22,7 +22,7 @@ from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import notebook_path
 
 # The long chapters start first. Two of them wait for the one whose checkpoints they share.
-_ORDER = ("diversity", "exact_diversity", "papr", "physical", "choosing", "lmmse", "system_model")
+_ORDER = ("diversity", "physical", "exact_diversity", "lmmse", "papr", "choosing", "system_model")
 _WAITS_FOR = {"exact_diversity": "diversity", "lmmse": "diversity"}
 
 
