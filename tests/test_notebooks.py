@@ -131,7 +131,7 @@ def test_a_failed_notebook_says_where(tmp_path):
 
 
 def test_a_sphinx_warning_fails_the_build_and_says_where(tmp_path):
-    cells = [nbformat.v4.new_markdown_cell("# Title\n\n[lost](nowhere.md)")]
+    cells = [nbformat.v4.new_markdown_cell("# Title\n\n[lost](nowhere.txt)")]
     with pytest.raises(BuildError, match=r"index\.ipynb.*WARNING.*nowhere"):
         site.compile_html(
             tmp_path / "source", {"papr": nbformat.v4.new_notebook(cells=cells)}, tmp_path / "html", whole_book=False
