@@ -146,6 +146,11 @@ def test_the_winner_is_not_its_own_rival_and_a_slow_link_gets_single_carrier(tmp
         assert {"SC", "AFDM", "OTFS(2,3)", "rotated OTFS(2,3)"} <= {row["waveform"] for row in csv.DictReader(file)}
 
 
+def test_a_leakage_limit_that_cannot_be_met_charges_all_alike(tmp_path):
+    namespace, said = run(notebook_path("choosing"), tmp_path, FEW | {"K": 2, "aclr_db": 400})
+    assert "| ∞ |" in said and {curve.snr_db[0] for curve in namespace["delivered"]} == {18}
+
+
 @pytest.mark.parametrize("samples", [0, 1, 2])
 def test_the_links_paths_change_smoothly_where_the_papers_l_jumps(samples):
     def bound(delay):

@@ -76,7 +76,7 @@ def most_data_reach_the_bound(found: dict[str, Diversity], channel: BEMChannel) 
     listed = listing(f"{percent(share)} for {name}" for name, share in shares.items())
     return holds(min(shares.values()) > 0.5), (
         f"The share of all data vectors that reach the bound is {listed}. The paper infers the claim from the slopes "
-        "of its curves, which the errors of lower rank are too rare to bend at moderate SNR."
+        "of its curves, in which the errors of lower rank show only as the SNR rises."
     )
 
 
