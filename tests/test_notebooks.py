@@ -6,7 +6,9 @@ import os
 import signal
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from pathlib import Path
+from types import SimpleNamespace
 
 import nbformat
 import numpy as np
@@ -15,7 +17,7 @@ import pytest
 from reference import fourier
 
 from vocdm.companion.building import site
-from vocdm.companion.building.execute import BuildError, execute
+from vocdm.companion.building.execute import BuildError, _stop, execute
 from vocdm.companion.building.progress import Progress
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import NOTEBOOKS, notebook_path
@@ -143,3 +145,15 @@ def test_papermill_sees_every_parameter():
     for notebook in NOTEBOOKS:
         found = papermill.inspect_notebook(str(notebook_path(notebook)))
         assert found.keys() == Settings(notebook, {}).given.keys()
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX signals")
+def test_a_kernel_that_ignores_interrupts_is_killed():
+    program = "import signal, time; signal.signal(signal.SIGINT, signal.SIG_IGN); print(flush=True); time.sleep(60)"
+    with (
+        subprocess.Popen([sys.executable, "-c", program], stdout=subprocess.PIPE, start_new_session=True) as kernel,
+        ThreadPoolExecutor(1) as pool,
+    ):
+        kernel.stdout.readline()
+        _stop([pool.submit(kernel.wait)], [SimpleNamespace(provisioner=SimpleNamespace(process=kernel))])
+    assert kernel.returncode == -signal.SIGKILL

@@ -4,8 +4,9 @@ import logging
 import os
 import re
 import signal
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
@@ -24,6 +25,7 @@ from vocdm.companion.sources import notebook_path
 # The long chapters start first. Two of them wait for the one whose checkpoints they share.
 _ORDER = ("diversity", "physical", "exact_diversity", "lmmse", "papr", "choosing", "system_model")
 _WAITS_FOR = {"exact_diversity": "diversity", "lmmse": "diversity"}
+_INTERRUPTS = 3
 
 
 class BuildError(Exception):
@@ -53,11 +55,24 @@ def execute(
                     progress.step(name, "done", is_last=True)
                 progress.refresh()
         finally:
-            while not all(job.done() for job in running):  # an interrupt between two cells is lost, so it is repeated
-                for process in filter(None, (getattr(kernel.provisioner, "process", None) for kernel in kernels)):
-                    process.send_signal(signal.SIGINT if os.name == "posix" else signal.SIGTERM)
-                wait(running, timeout=2)
+            _stop(running, kernels)
     return {chapter.notebook: executed[chapter.notebook] for chapter in chapters}
+
+
+def _stop(jobs: Collection[Future[NotebookNode]], kernels: list[AsyncKernelManager]) -> None:
+    """Interrupt the kernels, and then kill them: an interrupt between two cells can leave papermill waiting."""
+    attempts = 0
+    while not all(job.done() for job in jobs):
+        attempts += 1
+        for process in filter(None, (getattr(kernel.provisioner, "process", None) for kernel in kernels)):
+            if os.name != "posix":
+                process.terminate()
+            elif attempts <= _INTERRUPTS:
+                process.send_signal(signal.SIGINT)
+            elif process.poll() is None:
+                with suppress(ProcessLookupError):
+                    os.killpg(process.pid, signal.SIGKILL)  # with its workers
+        wait(jobs, timeout=2)
 
 
 def _run(
