@@ -100,7 +100,7 @@ def _run(
             stderr_file=progress,
             on_cell_start=lambda cell, **_: progress.passed(name, cell),
             kernel_manager_class=OwnKernel,
-            extra_arguments=["--IPKernelApp.log_level=ERROR"],
+            extra_arguments=["--IPKernelApp.log_level=CRITICAL"],  # it can log its own shutdown as an error
         )
     except papermill.PapermillExecutionError as error:
         failing = "\n".join(f"    {line}" for line in error.source.splitlines()[:4])
