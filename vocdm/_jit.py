@@ -70,6 +70,11 @@ def inlined(function: Callable[..., Any]) -> Any:
     return njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True)(function)
 
 
+def reordered(function: Callable[..., Any]) -> Any:
+    """Like :func:`inlined`, for a sum that may be taken in any order, and so in vectors."""
+    return njit(**_OPTIONS, no_cpython_wrapper=True, forceinline=True, fastmath={"reassoc", "contract"})(function)
+
+
 @intrinsic
 def allow_interrupt(_: Any) -> Any:
     """Run Python's signal handlers, so that Ctrl-C raises KeyboardInterrupt from inside a kernel."""

@@ -125,6 +125,23 @@ def normal_equations(taps: Array, r: Array, groups: Array, work: tuple, gram: Ar
         allow_interrupt()
 
 
+@kernel
+def dense_normal_equations(H: Array, y: Array, groups: Array, columns: Array, gram: Array, matched: Array) -> None:
+    """Fill HᴴH, as a band of K lags with no corner, and Hᴴy from H (blocks, size·K) and y (blocks, size)."""
+    size, K = y.shape[1], matched.shape[1]
+    for group in range(len(groups)):
+        rows = to_fixed_tuple(groups[group], BLOCKS)
+        for i in range(size):
+            store(columns, K * size + i, gather(y, rows, i))
+            for j in range(K):
+                store(columns, j * size + i, gather(H, rows, i * K + j))
+        for j in range(K):
+            scatter(matched, rows, j, _dot(columns, K * size, columns, j * size, 0, size))
+            for d in range(K - j):
+                scatter(gram, rows, j * K + d, _dot(columns, j * size, columns, (j + d) * size, 0, size))
+        allow_interrupt()
+
+
 @inlined
 def _wrapped(k: int, K: int) -> int:
     return k - K if k >= K else k

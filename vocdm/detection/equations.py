@@ -60,11 +60,11 @@ class NormalEquations:
     @classmethod
     def from_matrices(cls, H: Array, y: Array) -> "NormalEquations":
         """Take any H (n, rows, K) and y (n, rows), as a band of K lags."""
-        adjoint, (row, column) = H.conj().swapaxes(1, 2), np.tril_indices(H.shape[2])
-        product = adjoint @ H
-        gram = np.zeros(product.shape, complex)
-        gram[:, column, row - column] = product[:, row, column]
-        return cls(gram, plain(np.einsum("nkr,nr->nk", adjoint, y)))
+        n, rows, K = H.shape
+        gram, matched = np.zeros((n, K * K), complex), np.empty((n, K), complex)
+        work = empty_complex_lanes(rows * (K + 1))
+        _banded.dense_normal_equations(plain(H).reshape(n, -1), plain(y), _groups(np.arange(n)), work, gram, matched)
+        return cls(gram.reshape(n, K, K), matched)
 
     def solve(self, shift: Array, v: Array) -> Array:
         """Return x (n, K). The shift is (n, 1) or (n, K)."""

@@ -12,7 +12,7 @@ import numpy as np
 from numba.cpython.unsafe.numbers import trailing_zeros
 
 from vocdm._checks import Array
-from vocdm._jit import kernel
+from vocdm._jit import kernel, reordered
 from vocdm.analysis.diversity.grams import Grams, unit_errors
 from vocdm.analysis.diversity.patterns import differences, first_turn
 from vocdm.analysis.diversity.search import batches, light_patterns
@@ -25,6 +25,7 @@ from vocdm.model.waveforms import Waveform
 _AIMED_SHARE = 0.6
 _COMPONENTS = 6000
 _NEIGHBOURS = 60_000
+_LOST_IN_ROUNDING = -45.0  # the log of a density, beside the share of the component that changes nothing
 
 
 class Candidates:
@@ -109,7 +110,7 @@ class Mixture:
         shrinkage = (self._roots.diagonal(axis1=1, axis2=2).real ** 2).prod(axis=1)
         terms = np.tile(errors.weights(digits)[1] * shrinkage, turns)
         self._digits = np.concatenate([relabel[digits] for relabel in errors.turned.values()])
-        self._factors = _AIMED_SHARE * errors.flips[self._digits].sum(axis=1) / terms.sum()
+        self._log_factors = np.log(_AIMED_SHARE * errors.flips[self._digits].sum(axis=1) / terms.sum())
 
         power = (np.abs(units) ** 2).sum() / K
         deepest = min(2 * rho * noise_variance / (abs(errors.values[1]) ** 2 * power), 1)
@@ -158,31 +159,35 @@ class Mixture:
 
         matched = np.einsum("nki,ni->nk", np.tensordot(noise, self._units.conj(), (1, 1)), white.conj())
         features = _features(white[:, :, None] * white[:, None, :].conj(), matched) / (-2 * self._noise_variance)
-        _add_aimed(features, np.ascontiguousarray(sent), self._table, self._factors, self._admits, ratios)
+        _add_aimed(features, np.ascontiguousarray(sent), self._table, self._log_factors, self._admits, ratios)
         return 1 / ratios
 
 
 def _features(hermitian: Array, vectors: Array) -> Array:
-    """Lay out a Hermitian matrix and a vector as reals, four by four, so that dot products give tr(A B) + Re⟨a, b⟩."""
+    """Lay out a Hermitian matrix and a vector as reals, in sixteens, so that dot products give tr(A B) + Re⟨a, b⟩."""
     square = (hermitian.real + hermitian.imag).reshape(len(vectors), hermitian.shape[-1] ** 2)
-    padding = np.zeros((len(vectors), -(square.shape[1] + 2 * vectors.shape[1]) % 4))
+    padding = np.zeros((len(vectors), -(square.shape[1] + 2 * vectors.shape[1]) % 16))
     return np.concatenate([square, vectors.real, vectors.imag, padding], axis=1)
 
 
 @kernel
-def _add_aimed(features: Array, sent: Array, table: Array, factors: Array, admits: Array, ratios: Array) -> None:
+def _add_aimed(features: Array, sent: Array, table: Array, log_factors: Array, admits: Array, ratios: Array) -> None:
     """Add the densities of the few components whose errors the data admit; ``admits`` has a bit for each."""
-    for sample in range(len(sent)):
-        x = features[sample]
-        for word in range(admits.shape[2]):
+    for word in range(admits.shape[2]):  # outermost, so that its 64 rows of the table stay in the cache
+        for sample in range(len(sent)):
             left = -1
             for k in range(sent.shape[1]):
                 left &= admits[k, sent[sample, k], word]
             while left:
                 component, left = 64 * word + trailing_zeros(left), left & (left - 1)
-                row, a, b, c, d = table[component], 0.0, 0.0, 0.0, 0.0  # four sums, which need not wait for each other
-                for quad in range(len(x) // 4):
-                    i = 4 * quad
-                    a, b = a + x[i] * row[i], b + x[i + 1] * row[i + 1]
-                    c, d = c + x[i + 2] * row[i + 2], d + x[i + 3] * row[i + 3]
-                ratios[sample] += factors[component] * math.exp(min(a + b + c + d, 600.0))
+                exponent = log_factors[component] + _dot(features[sample], table[component])
+                if exponent > _LOST_IN_ROUNDING:
+                    ratios[sample] += math.exp(min(exponent, 600.0))
+
+
+@reordered
+def _dot(a: Array, b: Array) -> float:
+    total = 0.0
+    for i in range(len(a)):
+        total += a[i] * b[i]
+    return total

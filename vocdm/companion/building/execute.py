@@ -26,6 +26,12 @@ from vocdm.companion.sources import notebook_path
 _ORDER = ("diversity", "physical", "exact_diversity", "lmmse", "papr", "choosing", "system_model")
 _WAITS_FOR = {"exact_diversity": "diversity", "lmmse": "diversity"}
 _INTERRUPTS = 3
+_TUNING = {
+    "OPENBLAS_NUM_THREADS": "1",  # more would spin on the cores that the workers need
+    # glibc would hand each batch's arrays back to the system, and then fault their pages in again.
+    "MALLOC_MMAP_THRESHOLD_": str(2**25),
+    "MALLOC_TRIM_THRESHOLD_": str(2**28),
+}
 
 
 class BuildError(Exception):
@@ -86,8 +92,8 @@ def _run(
             kernels.append(self)
 
         async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
-            # BLAS threads would spin on the cores that the workers need. papermill's own cwd is the whole process's.
-            environment = {"OPENBLAS_NUM_THREADS": "1", **os.environ, "MPLBACKEND": "inline"}
+            # papermill's own cwd is the whole process's.
+            environment = {**_TUNING, **os.environ, "MPLBACKEND": "inline"}
             await super().start_kernel(**options | {"cwd": str(folder), "env": environment})
 
     name = settings.notebook

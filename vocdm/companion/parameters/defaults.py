@@ -72,6 +72,8 @@ def value(name: str, notebook: str, known: dict[str, Any], first_edition: bool) 
             if is_on_a_link and profile != "quick":
                 share = 0.006 if notebook == "physical" else 0.012
             return _rounded(max(effort.max_blocks * share / (cost if isinstance(receiver, str) else 100 * K), 1000))
+        case "long_block_errors":  # at low SNR, where EP is slowest, a few long blocks hold many wrong bits
+            return math.ceil(0.4 * known["min_block_errors"])
         case "long_blocks":
             return _rounded(max(effort.long_blocks * min(1024 / known["large_K"], 10), 32))
         case "blocks":

@@ -165,7 +165,7 @@ def _one_snr(name: str, value: Any) -> float:
 _READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("K", "large_K"), partial(_whole, 2, 16_384)),
     **dict.fromkeys(("L", "Q"), partial(_whole, 0, 16_384)),
-    **dict.fromkeys(("min_block_errors", "max_blocks", "long_blocks"), partial(_whole, 1, 10**15)),
+    **dict.fromkeys(("min_block_errors", "max_blocks", "long_block_errors", "long_blocks"), partial(_whole, 1, 10**15)),
     **dict.fromkeys(("snr_db", "high_snr_db"), _snrs),
     **dict.fromkeys(("carrier_frequency", "bandwidth", "wave_speed", "rms_delay_spread"), _positive),
     **dict.fromkeys(("speed_kmh", "delay_spread", "decay_db", "enumeration_budget", "aclr_db"), _at_least_zero),
