@@ -49,9 +49,9 @@ def waveforms(subject: str, K: int, channel: BEMChannel) -> list[Waveform]:
         "diversity": [SC(K), OCDM(K), *ends, *(OTFS(M, N) for M, N in spread(shapes(K), 8)), afdm],
         "exact_diversity": [*ends, Rotated(middle), _otfs(best[0]), afdm, Rotated(_otfs(middle))],
         "lmmse": [SC(K), OCDM(K), *ends, _otfs(best[0]), OFDM(K), afdm],
-        "lmmse, long": [SC(K), OCDM(K), *ends, gentle, _otfs(best[0]), OFDM(K), afdm],
+        "lmmse, long": [SC(K), OCDM(K), *ends, gentle, _otfs(best[0]), _otfs(gentle), OFDM(K), afdm],
         "physical": [SC(K), OCDM(K), best[0], Rotated(middle), _otfs(best[0]), Rotated(_otfs(middle)), OFDM(K), afdm],
-        "physical, long": [SC(K), OFDM(K), OCDM(K), balanced, gentle, _otfs(balanced), afdm],
+        "physical, long": [SC(K), OFDM(K), OCDM(K), balanced, best[-1], gentle, _otfs(balanced), afdm],
         "choosing": [afdm, *map(_otfs, spread(best, 3)), *(Rotated(_otfs(shape)) for shape in spread(best, 3))],
     }
     return distinct(lists[subject])

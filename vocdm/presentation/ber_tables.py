@@ -93,7 +93,7 @@ def ranked(ranking: Sequence[RankedShape]) -> list[Row]:
     return [
         {
             "waveform": row.waveform,
-            "bound": row.diversity_bound,
+            "diversity bound": row.diversity_bound,
             "SNR (dB)": row.curve.snr_db[0],
             **_with_interval(row.curve),
             "overall PAPR (dB)": decibels(row.papr),

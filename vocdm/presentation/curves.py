@@ -51,7 +51,8 @@ def ber(
         ax.vlines(snr[seen], curve.ber_low[seen], curve.ber_high[seen], color=style["color"], linewidth=1)
         for name, (where, level) in marks.items():
             if where.any():
-                ax.plot(snr[where], level[where], linestyle="", color=style["color"], **_MARKS[name])
+                shared = {key: style[key] for key in ("color", "zorder") if key in style}
+                ax.plot(snr[where], level[where], linestyle="", **shared, **_MARKS[name])
                 marked.add(name)
     for name in sorted(marked - set(ax.get_legend_handles_labels()[1])):
         ax.plot([], [], linestyle="", color=GREY, label=name, **_MARKS[name])

@@ -48,7 +48,7 @@ def reachable_samples(waveforms: Sequence[Waveform], alphabet: Constellation) ->
         weights = weights[weights != 0]
         values = np.unique((alphabet.points[all_digits(len(weights), len(alphabet.points))] @ weights).round(9))
         radius, peak = np.sqrt(papr_bound(waveform, alphabet)), values[np.abs(values).argmax()]
-        ax.add_patch(bound := Circle((0, 0), radius, fill=False, color=GREY, linestyle=":", label="the bound aN"))
+        ax.add_patch(bound := Circle((0, 0), radius, fill=False, color=GREY, linestyle=":", label="power aN"))
         ax.plot(
             values.real, values.imag, **look(waveform) | {"linestyle": "", "markersize": 5 if len(values) < 99 else 2}
         )

@@ -93,7 +93,7 @@ def _family_look(waveform: Waveform) -> dict[str, Any]:
         half_filled = {"fillstyle": "left", "markerfacecoloralt": "white", "markersize": 7}
         return plain | half_filled | {"linestyle": (0, (5, 1, 1, 1, 1, 1))}
     if isinstance(waveform, AFDM):
-        return {"color": "black", "marker": "+", "markersize": 8, "linestyle": "-."}
+        return {"color": "black", "marker": "+", "markersize": 9, "linestyle": "-.", "zorder": 1.9}  # under its equals
     if not isinstance(waveform, VOCDM | OTFS):
         pick = zlib.crc32(str(waveform).encode())
         colour, marker = ("#117733", "#332288", "#999933")[pick % 3], "Xx12"[pick % 4]

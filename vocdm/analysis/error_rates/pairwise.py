@@ -108,10 +108,10 @@ def _craig(eigenvalues: Array, scales: Array) -> Array:
 def ber_lower_bound(
     waveform: Waveform, channel: Channel, constellation: str | Constellation, snr_db: ArrayLike
 ) -> Array:
-    """Return the single-error bound at each SNR: the BER if each bit were decided with all the others known.
+    """Return the matched-filter bound at each SNR: the BER if each bit were decided with all the others known.
 
-    No detector does better, whatever the points and their labels. This is the matched-filter bound; on :class:`AWGN`
-    it is the Q function for BPSK and QPSK.
+    No detector does better, whatever the points and their labels. On :class:`AWGN` it is the Q function for BPSK and
+    QPSK.
 
     >>> from vocdm import SC, BEMChannel
     >>> ber_lower_bound(SC(1), BEMChannel(0, 0), "bpsk", 10).round(5)

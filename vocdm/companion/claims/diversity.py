@@ -69,7 +69,7 @@ def slopes_near_bounds(curves: dict[str, BerCurve]) -> Judgement:
         steepest[name] = stretches[:, 1].max()
     far = [name for name, slope in steepest.items() if slope < PRINTED_BOUNDS[name] - 1]
     slopes = listing(f"{slope:.1f} for {name}" for name, slope in steepest.items())
-    exceptions = f" For {listing(far)} that is more than 1 below the bound; the paper's SNRs may differ." if far else ""
+    exceptions = f" For {listing(far)} that is more than 1 below the bound, our reading of “almost”." if far else ""
     return holds(len(far) < len(steepest), fully=not far), f"The steepest slope over 4 dB is {slopes}.{exceptions}"
 
 

@@ -99,7 +99,7 @@ def constant_error_is_rare(curves: dict[str, BerCurve], *_: object) -> Judgement
         reasons.append(f"{scientific(shares[-1])} for {name}")
     ending = (
         " Other rank-deficient errors, on which the paper makes no claim here, do show: the error rates are "
-        f"{listing(scientific(excess) for excess in excesses)} times the single-error bound."
+        f"{listing(scientific(excess) for excess in excesses)} times the matched-filter bound."
     )
     found = f"At {curve.snr_db[-1]:g} dB, its share of the bit errors is at most {listing(reasons)}."
     return holds(max(shares) < 0.5), found + (ending if max(excesses) > 10 else "")

@@ -52,12 +52,13 @@ def table_1(computed: dict[tuple[str, int], Any]) -> Judgement:
     "The overall PAPR of OTFS is aN, and that of VOCDM is at most that.",
     general=True,
 )
-def below_otfs(sizes: Array, vocdm: Array, otfs: Array, a: float) -> Judgement:
+def below_otfs(sizes: Array, vocdm: Array, otfs: Array, a: float, symbols: object = "these symbols") -> Judgement:
     is_bounded = np.allclose(otfs, a * sizes) and (vocdm <= otfs + 1e-9).all()
     ties = sizes[(vocdm > otfs - 1e-9) & (sizes > 1)]
-    ending = f"They are equal at N = {listing(ties)}." if len(ties) else "They are never equal."
+    ending = f"They are equal at N = {listing(ties)}." if len(ties) else "They are equal at none of these."
     return holds(is_bounded), (
-        f"For N from 2 to {sizes[-1]}, the ratio of the two is at most {np.max(vocdm[1:] / otfs[1:]):.2f}. {ending}"
+        f"With {symbols} and N from 2 to {sizes[-1]}, the ratio of the two is at most "
+        f"{np.max(vocdm[1:] / otfs[1:]):.2f}. {ending}"
     )
 
 
@@ -65,12 +66,12 @@ def below_otfs(sizes: Array, vocdm: Array, otfs: Array, a: float) -> Judgement:
     "Abstract and Section IV",
     "the PAPR of VOCDM signals decreases with a decreasing N … the overall PAPR, which tends to decrease as N "
     "decreases",
-    "As a trend, the overall PAPR falls with N: halving N never raises it.",
+    "As a trend, the overall PAPR falls as N does: halving N never raises it.",
     general=True,
 )
-def falls_with_n(sizes: Array, vocdm: Array) -> Judgement:
+def falls_with_n(sizes: Array, vocdm: Array, symbols: object = "these symbols") -> Judgement:
     dips = np.flatnonzero(np.diff(vocdm) < -1e-9)
-    reasons = f"The overall PAPR goes from {vocdm[-1]:.2f} at N = {sizes[-1]} to {vocdm[0]:.2f} at N = {sizes[0]}."
+    reasons = f"With {symbols}, it goes from {vocdm[-1]:.2f} at N = {sizes[-1]} to {vocdm[0]:.2f} at N = {sizes[0]}."
     if len(dips):
         i = dips[0]
         reasons += (
