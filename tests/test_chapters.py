@@ -146,6 +146,16 @@ def test_the_winner_is_not_its_own_rival_and_a_slow_link_gets_single_carrier(tmp
         assert {"SC", "AFDM", "OTFS(2,3)", "rotated OTFS(2,3)"} <= {row["waveform"] for row in csv.DictReader(file)}
 
 
+def test_real_symbols_meet_their_usual_low_peak_rival(tmp_path):
+    namespace, said = run(notebook_path("choosing"), tmp_path, FEW | {"K": 8, "constellation": "bpsk"})
+    backoffs = {str(entry["waveform"]): entry["back-off (dB)"] for entry in namespace["entries"]}
+    assert backoffs.pop("rotated SC") < min(backoffs.values()) - 1
+    assert f"vocdm.Rotated(vocdm.VOCDM(8, 1), [0.0, {np.pi / 2}," in said
+    own = Settings("choosing", {"constellation": "bpsk", "rivals": "rotated(sc),auto"}).rivals[0]
+    assert own.phases[1] == 0.1
+    assert "rotated SC" not in map(str, Settings("choosing", {}).rivals)
+
+
 def test_a_leakage_limit_that_cannot_be_met_charges_all_alike(tmp_path):
     namespace, said = run(notebook_path("choosing"), tmp_path, FEW | {"K": 2, "aclr_db": 400})
     assert "| ∞ |" in said and {curve.snr_db[0] for curve in namespace["delivered"]} == {18}

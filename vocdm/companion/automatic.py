@@ -2,6 +2,8 @@
 
 from typing import Any, TypeVar
 
+import numpy as np
+
 from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import diversity_bound
 from vocdm.model.waveforms import AFDM, OCDM, OFDM, OTFS, SC, VOCDM, Rotated, Waveform, shapes
@@ -28,6 +30,11 @@ def best_shapes(K: int, channel: BEMChannel) -> list[VOCDM]:
 
 def distinct(waveforms: list[Any]) -> list[Waveform]:
     return list({str(waveform): waveform for waveform in waveforms}.values())
+
+
+def quarter_turned(K: int) -> Rotated:
+    """Single carrier as in π/2-BPSK, the usual way to send real symbols through an amplifier."""
+    return Rotated(SC(K), np.pi / 2 * np.arange(K))
 
 
 def _nearest(K: int, N: float) -> VOCDM:

@@ -20,8 +20,9 @@ def as_code(value: Any) -> str:
         return f"[{', '.join(map(as_code, value))}]"
     if kind in (VOCDM, SC, OCDM, OTFS, OFDM):
         return f"vocdm.{'VOCDM' if isinstance(value, VOCDM) else 'OTFS'}({value.M}, {value.N})"
-    if kind is Rotated and np.array_equal(value.phases, Rotated(value.waveform).phases):
-        return f"vocdm.Rotated({as_code(value.waveform)})"
+    if kind is Rotated:
+        is_default = np.array_equal(value.phases, Rotated(value.waveform).phases)
+        return f"vocdm.Rotated({as_code(value.waveform)}{'' if is_default else f', {value.phases.tolist()}'})"
     if kind is Constellation:
         try:
             return f"vocdm.constellation({constellation(value.name).name!r})"

@@ -121,7 +121,8 @@ class Settings:
         labels = [str(waveform) for waveform in built if waveform is not None]
         if repeated := [label for label in labels if labels.count(label) > 1]:
             raise ValueError(f"{name} lists {repeated[0]} twice")
-        usual = self._usual(name, K, model) if None in built else []
+        own = {str(waveform): waveform for waveform in built}
+        usual = [own.get(str(w), w) for w in self._usual(name, K, model)] if None in built else []
         listed = automatic.distinct([w for item in built for w in (usual if item is None else [item])])
         for waveform in listed:
             check_link(waveform, self.channel if name == "waveforms" else model)
@@ -134,5 +135,7 @@ class Settings:
             wanted = [] if self._is_first_edition else automatic.surveyed(self.waveforms, K, model)
             return affordable(wanted, model, self.constellation, self.enumeration_budget)
         usual = automatic.waveforms(self.notebook + ", long" * (name == "long_waveforms"), K, model)
+        if name == "rivals" and not self.constellation.points.imag.any():
+            usual.append(automatic.quarter_turned(K))
         is_rotated_otfs = [isinstance(w, Rotated) and "OTFS" in str(w) for w in usual]
         return [w for w, is_new in zip(usual, is_rotated_otfs, strict=True) if not (is_new and self._is_first_edition)]
