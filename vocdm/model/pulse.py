@@ -12,7 +12,7 @@ from vocdm._checks import Array
 
 def check_roll_off(roll_off: Any) -> float:
     if not 0 <= _checks.number("roll_off", roll_off) <= 1:
-        raise ValueError(f"roll_off must lie from 0 to 1, got {roll_off!r}")
+        raise ValueError(f"roll_off must be from 0 to 1, got {roll_off!r}")
     return float(roll_off) + 0.0
 
 

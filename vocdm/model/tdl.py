@@ -10,6 +10,7 @@ from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.model.channel import GaussianChannel, white_gaussian
 from vocdm.model.delay_profiles import IN_NANOSECONDS, IN_RMS_SPREADS
+from vocdm.model.pulse import check_roll_off
 from vocdm.model.subclasses import built_in
 
 STANDARD_PROFILES = (*IN_NANOSECONDS, *IN_RMS_SPREADS)
@@ -49,7 +50,7 @@ class TDLChannel(GaussianChannel):
         self._powers_db = _checks.frozen(_checks.flat("powers_db", powers_db, float))
         self._max_doppler = _checks.number("max_doppler", max_doppler, 0)
         self._sampling_rate = _checks.positive("sampling_rate", sampling_rate)
-        self._K, self._roll_off = _checks.integer("K", K, 1), _checks.number("roll_off", roll_off, 0)
+        self._K, self._roll_off = _checks.integer("K", K, 1), check_roll_off(roll_off)
         self._profile = f"{len(self._delays)} path{'s' * (len(self._delays) > 1)}"
         self._check_ranges()
 
@@ -79,8 +80,6 @@ class TDLChannel(GaussianChannel):
                 f"seconds, is {self.longest_delay * self.sampling_rate:.4g} samples at {self.sampling_rate:g} Hz, "
                 f"and K = {self.K}"
             )
-        if self.roll_off > 1:
-            raise ValueError(f"roll_off must be from 0 to 1, got {self.roll_off:g}")
         if self.max_doppler > self.sampling_rate / 2:
             raise ValueError(
                 f"max_doppler must be at most half the sampling_rate, both in Hz; got {self.max_doppler:g} and "

@@ -44,6 +44,10 @@ def settings_of(result: Any) -> dict[str, str]:
     return found
 
 
+def differing_keys(settings: Sequence[dict[str, str]]) -> list[str]:
+    return [key for key in settings[0] if len({each.get(key) for each in settings}) > 1]
+
+
 def describe(results: Any) -> str:
     """List the settings of all these results.
 
@@ -89,8 +93,7 @@ def stored(value: Any) -> Any:
 def points(results: Sequence[BerCurve | PaprCcdf]) -> list[Row]:
     """Return every point. Settings in which the results differ get columns of their own, at the end."""
     settings = [settings_of(r) | ({"method": r.method} if isinstance(r, BerCurve) else {}) for r in results]
-    differing = [key for key in settings[0] if len({each.get(key) for each in settings}) > 1]
-    rows = []
+    differing, rows = differing_keys(settings), []
     for result, each in zip(results, settings, strict=True):
         names = _BER_COLUMNS if isinstance(result, BerCurve) else ("papr_db", "ccdf")
         for point in zip(*(getattr(result, name).tolist() for name in names), strict=True):

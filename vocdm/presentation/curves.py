@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from vocdm import _checks
 from vocdm.analysis.error_rates.curve import BerCurve
 from vocdm.analysis.papr import PaprCcdf
-from vocdm.presentation.captions import settings_of
+from vocdm.presentation.captions import differing_keys, settings_of
 from vocdm.presentation.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, WIDTH, label, look
 
 Result = TypeVar("Result", BerCurve, PaprCcdf)
@@ -100,7 +100,7 @@ def _looks(results: Sequence[Any], labels: Sequence[str] | None) -> list[dict[st
     """Give each result its waveform's look. One that continues another shares its entry in the legend."""
     if labels is None:
         settings = [settings_of(result) for result in results]
-        differing = [key for key in settings[0] if len({each.get(key) for each in settings}) > 1]
+        differing = differing_keys(settings)
         names = [
             label(", ".join([str(result.waveform), *(each[key] for key in differing if key in each)]))
             for result, each in zip(results, settings, strict=True)

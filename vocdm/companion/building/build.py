@@ -40,11 +40,8 @@ def build_book(chapters: list[Settings], out: Path) -> Path:
     """Return the path of the front page."""
     locations = _locations(out, "results")
     with staged(out, "book") as (ready, scratch), closing(Progress([c.notebook for c in chapters])) as progress:
-        executed, source, results = (
-            execute(chapters, ready, progress, **locations),
-            scratch / "source",
-            ready / "results",
-        )
+        executed = execute(chapters, ready, progress, **locations)
+        source, results = scratch / "source", ready / "results"
         progress.step("book", "writing the pages")
         site.copy_files(results, source / "results", "*.png")
         site.copy_files(ROOT / "book", source)

@@ -3,7 +3,8 @@
 import math
 from typing import Any
 
-from vocdm.analysis.diversity.spectrum import affordable, enumeration_cost
+from vocdm.analysis.diversity.patterns import pattern_count
+from vocdm.analysis.diversity.spectrum import PATTERN_LIMIT, affordable
 from vocdm.analysis.error_rates.link import MAX_ML_K
 from vocdm.companion import automatic
 from vocdm.companion.parameters import defaults, links, values, waveform_lists
@@ -12,7 +13,7 @@ from vocdm.companion.sources import declared, settable
 from vocdm.model.bem import BEMChannel, orders_from_spreads
 from vocdm.model.channel import AWGN
 from vocdm.model.constellations import constellation
-from vocdm.model.waveforms import Rotated, Waveform, check_link
+from vocdm.model.waveforms import OTFS, Rotated, Waveform, check_link
 
 MAX_K = {
     "system_model": 128,
@@ -126,7 +127,7 @@ class Settings:
         listed = automatic.distinct([w for item in built for w in (usual if item is None else [item])])
         for waveform in listed:
             check_link(waveform, self.channel if name == "waveforms" else model)
-            if name == "enumerated" and math.isinf(enumeration_cost(waveform, model, self.constellation)):
+            if name == "enumerated" and pattern_count(K, self.constellation) > PATTERN_LIMIT:
                 raise ValueError(f"enumerated lists {waveform}, which has too many error patterns at K = {K}")
         return listed
 
@@ -137,5 +138,6 @@ class Settings:
         usual = automatic.waveforms(self.notebook + ", long" * (name == "long_waveforms"), K, model)
         if name == "rivals" and not self.constellation.points.imag.any():
             usual.append(automatic.quarter_turned(K))
-        is_rotated_otfs = [isinstance(w, Rotated) and "OTFS" in str(w) for w in usual]
-        return [w for w, is_new in zip(usual, is_rotated_otfs, strict=True) if not (is_new and self._is_first_edition)]
+        if self._is_first_edition:
+            return [w for w in usual if not (isinstance(w, Rotated) and isinstance(w.waveform, OTFS))]
+        return usual
