@@ -10,8 +10,8 @@ from reference import each_kind, error_matrices, gaussian, random_covariance
 import vocdm
 from vocdm import AFDM, OTFS, VOCDM, BEMChannel, Rotated, diversity_spectrum, error_matrix, paper
 from vocdm.analysis.diversity import enumeration, minors
+from vocdm.analysis.diversity.error_patterns import differences, find_symmetries
 from vocdm.analysis.diversity.grams import Grams, unit_errors
-from vocdm.analysis.diversity.patterns import differences, find_symmetries
 from vocdm.analysis.diversity.spectrum import affordable, enumeration_cost
 from vocdm.companion.survey import survey
 

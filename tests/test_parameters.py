@@ -11,7 +11,7 @@ from reference import fourier
 
 from vocdm.companion.building import build
 from vocdm.companion.cli import book_settings, main
-from vocdm.companion.parameters import files, values
+from vocdm.companion.parameters import parameter_files, values
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import NOTEBOOKS, ROOT, declared, settable
 
@@ -220,7 +220,7 @@ def test_default_snrs_start_where_ml_is_affordable():
 
 
 def test_a_stored_parameter_file_opens_whole():
-    stored = files.load(Path(__file__).parent / "data" / "diversity.parameters.yaml")
+    stored = parameter_files.load(Path(__file__).parent / "data" / "diversity.parameters.yaml")
     settings = Settings("diversity", stored)
     assert stored.keys() <= settings.given.keys()
     assert (settings.K, settings.channel.rho, settings.snr_db) == (16, 9, list(range(0, 21, 2)))
@@ -228,7 +228,7 @@ def test_a_stored_parameter_file_opens_whole():
 
 @pytest.mark.parametrize("example", ["fast_train", "underwater"])
 def test_an_examples_link_gives_its_own_l_and_q(example):
-    chapters = book_settings(files.load(ROOT / "examples" / f"{example}.yaml"), {})
+    chapters = book_settings(parameter_files.load(ROOT / "examples" / f"{example}.yaml"), {})
     assert len({(c.channel.L, c.channel.Q) for c in chapters if c.notebook not in ("papr", "coded")}) == 1
 
 

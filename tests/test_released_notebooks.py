@@ -1,4 +1,4 @@
-"""The notebooks that readers downloaded from releases 1.0 and 1.1, unchanged."""
+"""The notebooks that readers downloaded from earlier releases, unchanged."""
 
 import ast
 import json
@@ -33,4 +33,4 @@ def test_auto_keeps_its_meaning_for_them():
         for name, given in [("diversity", {}), ("choosing", {"K": 64}), ("exact_diversity", {})]
     )
     assert (diversity.min_block_errors, diversity.max_blocks, choosing.detector) == (150, 250_000_000, "lmmse")
-    assert len(exact.waveforms) == 5 and len(RELEASED) == 6 + 7
+    assert len(exact.waveforms) == 5 and len(RELEASED) == 6 + 7 + 9

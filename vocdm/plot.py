@@ -1,6 +1,6 @@
 """Results as pictures, in the book's style and on any axes."""
 
-from vocdm.presentation.curves import ber, bler, ccdf
+from vocdm.presentation.plots import ber, bler, ccdf
 from vocdm.presentation.style import look as style
 
 __all__ = ["ber", "bler", "ccdf", "style"]

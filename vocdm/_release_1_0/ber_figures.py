@@ -12,7 +12,7 @@ from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.ranking import RankedShape
 from vocdm.model.waveforms import Waveform
 from vocdm.presentation import captions
-from vocdm.presentation.curves import ber
+from vocdm.presentation.plots import ber
 from vocdm.presentation.rate_figures import ber_curves, slopes
 from vocdm.presentation.style import Plot, canvas, gather_legends, look
 from vocdm.presentation.text import decibels, listing

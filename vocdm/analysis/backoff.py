@@ -14,8 +14,8 @@ from vocdm._checks import Array
 from vocdm.analysis.descriptions import describe_constellation, describe_frame, describe_waveform
 from vocdm.analysis.error_rates.link import random_labels
 from vocdm.analysis.runs.checkpoint import Checkpoint
-from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
+from vocdm.analysis.runs.storage import PathLike
 from vocdm.model import constellations
 from vocdm.model.amplifier import rapp_log_gain
 from vocdm.model.constellations import Constellation

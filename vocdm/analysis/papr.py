@@ -13,8 +13,8 @@ from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.analysis.descriptions import describe_constellation, describe_waveform
 from vocdm.analysis.runs.checkpoint import Checkpoint
-from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
+from vocdm.analysis.runs.storage import PathLike
 from vocdm.analysis.runs.tables import Tabular
 from vocdm.model import constellations
 from vocdm.model.constellations import Constellation

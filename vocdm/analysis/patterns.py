@@ -1,6 +1,6 @@
 """The notebooks of release 1.0 import this path."""
 
-from vocdm.analysis.diversity.patterns import (
+from vocdm.analysis.diversity.error_patterns import (
     all_digits,
 )
 

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from vocdm._version import __version__
-from vocdm.companion.parameters import cautions, files, values
+from vocdm.companion.parameters import cautions, parameter_files, values
 from vocdm.companion.parameters.settings import MAX_K, Settings
 from vocdm.companion.sources import NOTEBOOKS, declared, settable, unknown
 
@@ -24,7 +24,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
         for caution in _cautions(chapters, options.command == "run"):
             print(f"vocdm: warning: {caution}", file=sys.stderr)
         if options.check:
-            print(files.settled(chapters), end="")
+            print(parameter_files.settled(chapters), end="")
             return 0
         return _build(options, chapters)
     except ValueError as error:
@@ -69,31 +69,36 @@ def _read(arguments: list[str]) -> tuple[argparse.Namespace, list[Settings]]:
         if arguments[1] not in NOTEBOOKS:
             raise unknown("notebook", arguments[1], NOTEBOOKS)
     options = _parser().parse_args(arguments)
-    typed = files.without_repeats(pairs + [("profile", options.profile)] * bool(options.profile))
+    typed = parameter_files.without_repeats(pairs + [("profile", options.profile)] * bool(options.profile))
     if len(options.file) > 1:
         raise ValueError("-f is given twice; put the parameters in one file")
-    document = files.load(options.file[0].expanduser()) if options.file else {}
-    files.anchor(typed, Path())
+    document = parameter_files.load(options.file[0].expanduser()) if options.file else {}
+    parameter_files.anchor(typed, Path())
     if options.command == "book":
-        files.check_names(typed, [name for notebook in NOTEBOOKS for name in settable(notebook)])
+        parameter_files.check_names(typed, [name for notebook in NOTEBOOKS for name in settable(notebook)])
         return options, book_settings(document, typed)
-    files.check_names(typed, [*settable(options.notebook), "profile"])
-    return options, [Settings(options.notebook, files.reaching(options.notebook, document) | typed)]
+    parameter_files.check_names(typed, [*settable(options.notebook), "profile"])
+    return options, [Settings(options.notebook, parameter_files.reaching(options.notebook, document) | typed)]
 
 
 def book_settings(document: dict[str, Any], typed: dict[str, Any]) -> list[Settings]:
     """A top-level parameter reaches every chapter that takes it, and a chapter's own section overrides it."""
-    given = {name: files.reaching(name, document) | typed for name in NOTEBOOKS}
+    given = {name: parameter_files.reaching(name, document) | typed for name in NOTEBOOKS}
     for heir, name, source in _INHERITED:
-        if name in files.section(source, document) and name not in files.section(heir, document) | typed:
+        if (
+            name in parameter_files.section(source, document)
+            and name not in parameter_files.section(heir, document) | typed
+        ):
             given[heir][name] = document[source][name]
-    if "K" not in files.section("pilots", document):  # its K is that of an illustration, which needs room for guards
+    if "K" not in parameter_files.section(
+        "pilots", document
+    ):  # its K is that of an illustration, which needs room for guards
         given["pilots"].pop("K", None)
     sizes = {name: values.read("K", given[name].get("K", declared(name)["K"].default), None) for name in MAX_K}
     chapters = []
     for name in NOTEBOOKS:
         # The PAPR chapter has a block of its own size, which a list made for the others would not fit.
-        if sizes.get(name) != sizes["diversity"] and "waveforms" not in files.section(name, document):
+        if sizes.get(name) != sizes["diversity"] and "waveforms" not in parameter_files.section(name, document):
             given[name].pop("waveforms", None)
         try:
             chapters.append(Settings(name, given[name]))

@@ -11,10 +11,10 @@ from urllib.parse import quote
 
 from IPython.display import Markdown, display
 
-from vocdm.analysis.runs.files import write_json
+from vocdm.analysis.runs.storage import write_json
 from vocdm.analysis.runs.tables import write_csv
 from vocdm.companion.claims.verdicts import Claim, as_markdown
-from vocdm.companion.parameters import cautions, files, path_files, values, waveform_lists
+from vocdm.companion.parameters import cautions, parameter_files, path_files, values, waveform_lists
 from vocdm.companion.parameters.as_code import as_code
 from vocdm.companion.parameters.settings import EDITION, Settings
 from vocdm.companion.sources import declared, settable, unknown
@@ -109,7 +109,7 @@ class Record:
         run = self.settings
         notebook = self._notebook
         given = {name: self._with_copies(name, value) for name, value in run.given.items()}
-        (self._folder / f"{notebook}.parameters.yaml").write_text(files.dump(notebook, given), "utf-8")
+        (self._folder / f"{notebook}.parameters.yaml").write_text(parameter_files.dump(notebook, given), "utf-8")
         changed = run.changed
         summary = {
             "format": SUMMARY_FORMAT,

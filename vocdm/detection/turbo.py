@@ -11,9 +11,10 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm.coding.frame_codes import FrameCode
-from vocdm.detection.equalisers import LMMSE, one_tap, stream_means
+from vocdm.detection.equalisers import LMMSE, stream_means
 from vocdm.detection.estimation import Estimate, Estimator, Leakage, leakage
 from vocdm.detection.lmmse import moments
+from vocdm.detection.one_tap import one_tap
 from vocdm.detection.soft_bits import Posterior, posterior
 from vocdm.detection.transforms import Transform, interleaved, transform_of
 from vocdm.model.constellations import Constellation

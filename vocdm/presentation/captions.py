@@ -8,7 +8,7 @@ import numpy as np
 
 from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
-from vocdm.analysis.error_rates.curves import RequiredSnr
+from vocdm.analysis.error_rates.curve import RequiredSnr
 from vocdm.analysis.papr import PaprCcdf
 from vocdm.model.frame import Frame
 from vocdm.model.waveforms import Waveform

@@ -8,7 +8,7 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from vocdm._checks import Array
-from vocdm.analysis.error_rates.curves import RequiredSnr
+from vocdm.analysis.error_rates.curve import RequiredSnr
 from vocdm.model.constellations import constellation
 from vocdm.model.frame import Frame
 from vocdm.model.waveforms import OFDM

@@ -9,13 +9,13 @@ from matplotlib.patches import Circle
 from matplotlib.ticker import MaxNLocator
 
 from vocdm._checks import Array
-from vocdm.analysis.diversity.patterns import all_digits
+from vocdm.analysis.diversity.error_patterns import all_digits
 from vocdm.analysis.papr import PaprCcdf, papr_bound, theoretical_ccdf
 from vocdm.model.constellations import Constellation
 from vocdm.model.pulse import pulse_shape
 from vocdm.model.waveforms import Waveform, fourier_factors
 from vocdm.presentation import captions
-from vocdm.presentation.curves import ccdf
+from vocdm.presentation.plots import ccdf
 from vocdm.presentation.style import BLUE, GREY, VERMILION, Plot, canvas, gather_legends, label, legend_below, look
 from vocdm.presentation.text import listing
 

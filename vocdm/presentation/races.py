@@ -7,7 +7,7 @@ from typing import Any, TypeVar
 import numpy as np
 
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
-from vocdm.analysis.error_rates.curves import Curve, RequiredSnr, margin_of
+from vocdm.analysis.error_rates.curve import Curve, RequiredSnr, margin_of
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import constellation
 from vocdm.model.frame import Frame

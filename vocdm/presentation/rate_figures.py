@@ -11,8 +11,8 @@ from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
 from vocdm.model.waveforms import Waveform
 from vocdm.presentation import captions
-from vocdm.presentation.curves import ber, bler, looks
 from vocdm.presentation.names import names, subject_of
+from vocdm.presentation.plots import ber, bler, looks
 from vocdm.presentation.style import GREY, Plot, canvas, gather_legends, label, legend_below
 from vocdm.presentation.text import listing
 

@@ -6,7 +6,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm.analysis.diversity.patterns import differences
+from vocdm.analysis.diversity.error_patterns import differences
 from vocdm.analysis.diversity.search import DiversityUpperBound
 from vocdm.analysis.diversity.spectrum import DiversitySpectrum
 from vocdm.analysis.diversity.theorem import rotated_order

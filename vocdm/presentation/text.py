@@ -9,7 +9,7 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm.analysis.error_rates.ber_curve import BerCurve
-from vocdm.analysis.error_rates.curves import RequiredSnr, margin_of
+from vocdm.analysis.error_rates.curve import RequiredSnr, margin_of
 from vocdm.model.tdl import TDLChannel
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")

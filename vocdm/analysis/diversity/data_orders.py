@@ -3,7 +3,7 @@
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm._kernels.patterns import mark_admitting_data
+from vocdm._kernels.counting import mark_admitting_data
 
 
 class DataOrders:

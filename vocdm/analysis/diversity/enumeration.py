@@ -11,9 +11,7 @@ import numpy as np
 from vocdm._checks import Array
 from vocdm.analysis.diversity.data_orders import DataOrders
 from vocdm.analysis.diversity.error_matrices import are_nonzero, singular_values
-from vocdm.analysis.diversity.grams import Grams, unit_errors
-from vocdm.analysis.diversity.minors import SINGULAR_VALUE_FLOOR, choose_minor
-from vocdm.analysis.diversity.patterns import (
+from vocdm.analysis.diversity.error_patterns import (
     Differences,
     all_digits,
     differences,
@@ -21,6 +19,8 @@ from vocdm.analysis.diversity.patterns import (
     is_first_turn,
     orbit_leaders,
 )
+from vocdm.analysis.diversity.grams import Grams, unit_errors
+from vocdm.analysis.diversity.minors import SINGULAR_VALUE_FLOOR, choose_minor
 from vocdm.analysis.diversity.screen import HEAD_COST, Screen, choose_tail
 from vocdm.analysis.diversity.search import batches, light_patterns, ranks_of, trial_patterns
 from vocdm.analysis.runs.parallel import progress_bar, results_in_order

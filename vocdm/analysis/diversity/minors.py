@@ -15,7 +15,7 @@ from scipy import sparse
 from vocdm._checks import Array
 from vocdm._kernels.full_rank import small_values
 from vocdm._kernels.lanes import ROUNDOFF, WIDTH, empty_lanes
-from vocdm.analysis.diversity.patterns import Symmetries, all_digits
+from vocdm.analysis.diversity.error_patterns import Symmetries, all_digits
 from vocdm.analysis.diversity.screen import HEAD_COST, MAX_TAILS
 
 SINGULAR_VALUE_FLOOR = 1e-4

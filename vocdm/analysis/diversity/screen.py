@@ -12,7 +12,7 @@ import numpy as np
 from vocdm._checks import Array
 from vocdm._kernels.full_rank import SUSPECTS_AT_ONCE, screen_of_size
 from vocdm._kernels.lanes import ROUNDOFF, WIDTH, empty_lanes
-from vocdm.analysis.diversity.patterns import Symmetries, all_digits
+from vocdm.analysis.diversity.error_patterns import Symmetries, all_digits
 
 MAX_TAILS = 20_000
 HEAD_COST = 80  # what it takes to set a head up, counted in patterns screened

@@ -8,8 +8,8 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm.analysis.diversity.error_matrices import are_nonzero, error_matrix, singular_values
+from vocdm.analysis.diversity.error_patterns import Differences, all_digits, differences, is_first_turn
 from vocdm.analysis.diversity.grams import Grams
-from vocdm.analysis.diversity.patterns import Differences, all_digits, differences, is_first_turn
 from vocdm.model import constellations
 from vocdm.model.bem import BEMChannel, require_bem
 from vocdm.model.constellations import Constellation

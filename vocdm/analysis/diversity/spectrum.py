@@ -15,12 +15,12 @@ from vocdm._checks import Array
 from vocdm.analysis.descriptions import describe_link
 from vocdm.analysis.diversity.enumeration import WORK_A_TASK, Enumeration, Plan
 from vocdm.analysis.diversity.error_matrices import are_nonzero, singular_values
+from vocdm.analysis.diversity.error_patterns import Symmetries, differences, orbit_leaders, pattern_count
 from vocdm.analysis.diversity.grams import unit_errors
-from vocdm.analysis.diversity.patterns import Symmetries, differences, orbit_leaders, pattern_count
 from vocdm.analysis.diversity.screen import Screen, choose_tail
 from vocdm.analysis.runs.checkpoint import Checkpoint
-from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, results_in_order
+from vocdm.analysis.runs.storage import PathLike
 from vocdm.model import constellations
 from vocdm.model.bem import BEMChannel, require_bem
 from vocdm.model.channel import noise_variance_at

@@ -13,9 +13,9 @@ from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.intervals import bursty_estimate
 from vocdm.analysis.error_rates.link import Link
 from vocdm.analysis.runs.checkpoint import Checkpoint
-from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs
 from vocdm.analysis.runs.runner import Run
+from vocdm.analysis.runs.storage import PathLike
 from vocdm.detection.ml import WORK_LIMIT
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation

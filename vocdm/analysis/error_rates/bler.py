@@ -12,9 +12,9 @@ from vocdm.analysis.error_rates.bler_curve import BlerCurve
 from vocdm.analysis.error_rates.coded_link import CodedLink
 from vocdm.analysis.error_rates.intervals import binomial_interval
 from vocdm.analysis.runs.checkpoint import Checkpoint
-from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs
 from vocdm.analysis.runs.runner import Run
+from vocdm.analysis.runs.storage import PathLike
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.frame import Frame

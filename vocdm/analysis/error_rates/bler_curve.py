@@ -7,8 +7,8 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm.analysis import descriptions
-from vocdm.analysis.error_rates.curves import Curve, read_points, versions
-from vocdm.analysis.runs.files import PathLike
+from vocdm.analysis.error_rates.curve import Curve, read_points, versions
+from vocdm.analysis.runs.storage import PathLike
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.frame import Frame

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.analysis.descriptions import describe_link
-from vocdm.analysis.diversity.patterns import pattern_count
+from vocdm.analysis.diversity.error_patterns import pattern_count
 from vocdm.analysis.diversity.search import search_diversity
 from vocdm.analysis.diversity.spectrum import PATTERN_LIMIT, diversity_spectrum
 from vocdm.analysis.error_rates.ber_curve import BerCurve
@@ -18,8 +18,8 @@ from vocdm.analysis.error_rates.intervals import gamma_quantile
 from vocdm.analysis.error_rates.link import Link, bit_errors
 from vocdm.analysis.error_rates.mixture import Candidates, Mixture
 from vocdm.analysis.runs.checkpoint import Checkpoint
-from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
+from vocdm.analysis.runs.storage import PathLike
 from vocdm.detection.ml import WORK_LIMIT
 from vocdm.model.bem import BEMChannel, require_bem
 from vocdm.model.channel import noise_variance_at

@@ -10,8 +10,8 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm._kernels.mixture import add_aimed_densities
+from vocdm.analysis.diversity.error_patterns import differences, first_turn
 from vocdm.analysis.diversity.grams import Grams, unit_errors
-from vocdm.analysis.diversity.patterns import differences, first_turn
 from vocdm.analysis.diversity.search import batches, light_patterns
 from vocdm.analysis.error_rates.link import random_labels
 from vocdm.model.bem import BEMChannel

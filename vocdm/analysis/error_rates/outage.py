@@ -11,9 +11,9 @@ from vocdm._checks import Array
 from vocdm.analysis.descriptions import describe_channel
 from vocdm.analysis.error_rates.coded_link import FrameTrial
 from vocdm.analysis.runs.checkpoint import Checkpoint
-from vocdm.analysis.runs.files import PathLike
 from vocdm.analysis.runs.parallel import check_n_jobs
 from vocdm.analysis.runs.runner import Run
+from vocdm.analysis.runs.storage import PathLike
 from vocdm.detection.equalisers import late_equations
 from vocdm.model.channel import Channel, noise_variance_at
 from vocdm.model.frame import Frame

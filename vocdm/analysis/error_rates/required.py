@@ -13,7 +13,7 @@ from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.analysis.error_rates.ber import BerJob
 from vocdm.analysis.error_rates.bler import BlerJob
-from vocdm.analysis.error_rates.curves import RequiredSnr, margin_of
+from vocdm.analysis.error_rates.curve import RequiredSnr, margin_of
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.frame import Frame

@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm.analysis.runs.files import PathLike, write_bytes
+from vocdm.analysis.runs.storage import PathLike, write_bytes
 
 MAX_ROWS_SHOWN = 40
 _AS_ASCII = str.maketrans({"−": "-", "×": "x", "≤": "<=", "\N{NO-BREAK SPACE}": " "})

@@ -10,7 +10,7 @@ from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
 
-from vocdm.analysis.runs.files import read_json, write_json
+from vocdm.analysis.runs.storage import read_json, write_json
 
 
 @contextmanager

@@ -7,7 +7,7 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm.analysis.diversity.error_matrices import error_rank
-from vocdm.analysis.diversity.patterns import differences
+from vocdm.analysis.diversity.error_patterns import differences
 from vocdm.analysis.diversity.spectrum import DiversitySpectrum
 from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.pairwise import pairwise_error

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from vocdm.analysis.diversity.patterns import pattern_count
+from vocdm.analysis.diversity.error_patterns import pattern_count
 from vocdm.analysis.diversity.spectrum import PATTERN_LIMIT
 from vocdm.model.bem import BEMChannel
 from vocdm.model.constellations import Constellation

@@ -3,7 +3,7 @@
 import math
 from typing import Any
 
-from vocdm.analysis.diversity.patterns import pattern_count
+from vocdm.analysis.diversity.error_patterns import pattern_count
 from vocdm.analysis.diversity.spectrum import PATTERN_LIMIT, affordable
 from vocdm.analysis.error_rates.link import MAX_ML_K
 from vocdm.companion import automatic

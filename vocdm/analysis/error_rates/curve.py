@@ -12,7 +12,7 @@ import numpy as np
 from vocdm import _checks
 from vocdm._checks import Array
 from vocdm._version import __version__
-from vocdm.analysis.runs.files import PathLike, check_version, read_json, write_json
+from vocdm.analysis.runs.storage import PathLike, check_version, read_json, write_json
 from vocdm.analysis.runs.tables import Tabular
 
 

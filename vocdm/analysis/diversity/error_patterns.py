@@ -9,7 +9,7 @@ import numpy as np
 from scipy.spatial import KDTree
 
 from vocdm._checks import Array
-from vocdm._kernels.patterns import next_leaders
+from vocdm._kernels.counting import next_leaders
 from vocdm.model.channel import white_gaussian
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import shapes
