@@ -51,3 +51,21 @@ def test_a_single_precision_covariance_is_hermitian_enough(rng):
     root = np.linalg.cholesky(random_covariance(rng, 6)).astype(np.complex64)
     covariance = root @ root.conj().T + np.float32(1e-8) * np.eye(6, k=1, dtype=np.complex64)
     assert_allclose(BEMChannel(1, 1, covariance).covariance, covariance, atol=1e-6)
+
+
+@pytest.mark.parametrize("huge", [10**400, -(10**400), 10**5000], ids=["1e400", "-1e400", "1e5000"])
+@pytest.mark.parametrize(
+    ("name", "call"),
+    [
+        ("payload", lambda n: vocdm.simulate_bler(Frame(OFDM(16)), vocdm.AWGN(), "qpsk", 5, payload=n)),
+        ("snr_db", lambda n: vocdm.simulate_ber(OFDM(4), vocdm.AWGN(), "qpsk", [0, n])),
+        ("max_doppler", lambda n: vocdm.TDLChannel([0], [0], max_doppler=n, sampling_rate=1)),
+        ("sampling_rate", lambda n: vocdm.TDLChannel([0], [0], max_doppler=0, sampling_rate=n)),
+        ("share", lambda n: Frame(OFDM(16)).with_superimposed_pilots(n)),
+        ("llr", lambda n: vocdm.LDPC(4, 20).decode([n] * 20)),
+        ("constellation", vocdm.constellation),
+    ],
+)
+def test_an_integer_that_no_float_can_hold_is_refused_by_name(name, call, huge):
+    with pytest.raises(ValueError, match=f"{name} must .* beyond ±1e308"):
+        call(huge)

@@ -10,6 +10,7 @@ from reference import counts
 
 import vocdm
 from vocdm import SC, VOCDM, BerCurve, TDLChannel
+from vocdm.model.delay_profiles import IN_RMS_SPREADS
 
 LINK = {"max_doppler": 2e4, "sampling_rate": 1e6}
 
@@ -88,3 +89,64 @@ def test_version_3_files_open_and_save_again_as_they_were(tmp_path):
     assert curve.channel.k_factor_db == 13.3
     curve.save(tmp_path / "again.json")
     assert json.loads((tmp_path / "again.json").read_text()) == json.loads(stored.read_text())
+
+
+@pytest.mark.parametrize("overall_db", [-5, 10, 30])
+@pytest.mark.parametrize("name", ["TDL-A", "TDL-D", "TDL-E"])
+def test_the_overall_k_factor_scales_a_profile_as_tr_38_901_does(name, overall_db):
+    channel = TDLChannel.standard(name, delay_spread=100e-9, overall_k_factor_db=overall_db, **LINK)
+    delays, powers_db = np.transpose(IN_RMS_SPREADS[name][name != "TDL-A" :])
+    powers = 10 ** (powers_db / 10)
+    ray = 10 ** (overall_db / 10) * powers.sum()
+    assert channel.k_factor_db == pytest.approx(10 * np.log10(ray / powers[0]))
+    powers[0] += ray
+    assert_allclose(10 ** (channel.powers_db / 10), powers)
+    assert_allclose(channel.delays, delays * 100e-9 / np.sqrt(np.cov(delays, aweights=powers, ddof=0)))
+
+
+def test_the_overall_k_factor_is_that_of_the_draws():
+    channel = TDLChannel([0, 1e-6, 3e-6], [-3, 0, -6], overall_k_factor_db=7, K=16, **LINK)
+    *rayleigh, ray = channel.covariance.diagonal().real
+    assert 10 * np.log10(ray / sum(rayleigh)) == pytest.approx(7)
+
+
+def test_the_overall_k_factor_leaves_fixed_delays_and_no_spread_alone():
+    plain = TDLChannel.standard("EVA", **LINK)
+    assert (TDLChannel.standard("EVA", overall_k_factor_db=3, **LINK).delays == plain.delays).all()
+    assert not TDLChannel.standard("TDL-D", delay_spread=0, overall_k_factor_db=3, **LINK).delays.any()
+
+
+def test_copies_and_files_keep_an_overall_k_factor(tmp_path):
+    channel = TDLChannel.standard("TDL-D", delay_spread=100e-9, overall_k_factor_db=10, K=4, **LINK)
+    assert str(channel) == "TDL-D (100 ns RMS) with an overall K-factor of 10 dB, 0.08 Doppler cycles a block"
+    vocdm.simulate_ber(SC(4), channel, "qpsk", 5, max_blocks=10, n_jobs=1).save(tmp_path / "curve.json")
+    loaded = BerCurve.load(tmp_path / "curve.json").channel
+    copied = TDLChannel(channel.delays, channel.powers_db, k_factor_db=channel.k_factor_db, K=4, **LINK)
+    assert str(loaded) == str(channel)
+    for twin in (loaded, copied):
+        assert (twin.covariance == channel.covariance).all()
+
+
+@pytest.mark.parametrize(
+    ("ray", "message"),
+    [
+        ({"k_factor_db": 3, "overall_k_factor_db": 3}, "not both"),
+        ({"overall_k_factor_db": np.inf}, "overall_k_factor_db must be a finite number"),
+        ({"overall_k_factor_db": "10"}, "overall_k_factor_db must be a finite number"),
+        ({"overall_k_factor_db": 4000}, "within ±100 dB"),
+    ],
+)
+def test_bad_overall_k_factors(ray, message):
+    with pytest.raises(ValueError, match=message):
+        TDLChannel([0], [0], **LINK, **ray)
+    with pytest.raises(ValueError, match=message):
+        TDLChannel.standard("TDL-D", delay_spread=1e-7, **LINK, **ray)
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("keyword", ["k_factor_db", "overall_k_factor_db"])
+def test_a_ray_on_a_late_path_gets_a_warning(keyword):
+    with pytest.warns(UserWarning, match="listed first, at 1e-06 seconds, but the earliest is at 0"):
+        TDLChannel([1e-6, 0], [-20, 0], **LINK, **{keyword: 10})
+    TDLChannel([1e-6, 0], [-20, 0], **LINK)
+    TDLChannel([1e-6, 2e-6, 1e-6], [-20, 0, 0], **LINK, **{keyword: 10})

@@ -128,7 +128,8 @@ def test_with_no_doppler_and_whole_delays_it_is_the_papers_channel():
     [(0, OFDM(12), 7.7e-3), (0.1235, Rotated(VOCDM(3, 4)), 6.1e-4), (0.5, OCDM(12), 1.65e-4), (1, OFDM(12), 1.35e-4)],
     ids=str,
 )
-def test_ml_agrees_with_an_independent_implementation(cycles, waveform, expected):
+def test_ml_matches_recorded_values(cycles, waveform, expected):
+    """They come from a separate simulation, which is not in this repository, with standard errors of about 5 %."""
     curve = simulate_ber(waveform, in_samples([0, 1], [0, 0], cycles, 12), "qpsk", 18, min_block_errors=400, n_jobs=1)
     assert abs(curve.ber - expected) < 3 * np.hypot(curve.standard_error, 0.05 * expected)
 
@@ -145,7 +146,8 @@ def test_ml_agrees_with_an_independent_implementation(cycles, waveform, expected
     ],
     ids=str,
 )
-def test_the_matched_filter_bound_agrees_with_an_independent_implementation(waveform, expected):
+def test_the_matched_filter_bound_matches_recorded_values(waveform, expected):
+    """They come from a separate program, which is not in this repository, to two digits."""
     assert [f"{ber:.1e}" for ber in vocdm.ber_lower_bound(waveform, eva(1024), "qpsk", [10, 15])] == expected
 
 
@@ -216,3 +218,29 @@ def test_what_has_no_meaning_is_refused():
     for function in (vocdm.error_rank, vocdm.effective_channel_closed_form):
         with pytest.raises(ValueError, match=f"{function.__name__} has a meaning only"):
             function(SC(12), eva(12), np.ones(12))
+
+
+@pytest.mark.parametrize(
+    "make",
+    [
+        lambda: TDLChannel.standard("EPA", max_doppler=5, sampling_rate=30.72),
+        lambda: TDLChannel.standard("ETU", max_doppler=70, sampling_rate=960),
+        lambda: TDLChannel.standard("TDL-A", delay_spread=300e-18, max_doppler=5, sampling_rate=30.72e6),
+        lambda: TDLChannel([0, 1e-6], [0, 0], max_doppler=0.01, sampling_rate=1),
+    ],
+)
+def test_numbers_in_another_unit_get_a_warning_but_a_saved_curve_opens_quietly(make, tmp_path, recwarn):
+    with pytest.warns(UserWarning, match="is read in Hz.*implausible"):
+        channel = make()
+    simulate_ber(SC(4), channel, "qpsk", 5, max_blocks=10, n_jobs=1).save(tmp_path / "curve.json")
+    vocdm.BerCurve.load(tmp_path / "curve.json")
+    assert not recwarn
+
+
+def test_samples_sound_and_narrow_radio_get_no_warning(recwarn):
+    in_samples([0, 0.01], [0, 0], 0.5, 12)
+    in_samples([0], [0], 0.5, 12)
+    TDLChannel.standard("TDL-C", delay_spread=0.1, max_doppler=0.01, sampling_rate=1)
+    TDLChannel([0, 3e-3], [0, -6], max_doppler=22, sampling_rate=500)
+    TDLChannel.standard("EPA", max_doppler=5, sampling_rate=3750)
+    assert not recwarn

@@ -1,8 +1,9 @@
 """Argument checks. Each error names the argument, its value and what is allowed."""
 
 import math
+import sys
 from collections.abc import Collection
-from numbers import Real
+from numbers import Rational, Real
 from typing import Any, TypeAlias, TypeVar
 
 import numpy as np
@@ -15,21 +16,30 @@ MAX_SNR_DB = 100
 SINGLE_ROUNDING = 1e-6  # covers the relative error of a few numbers that were stored in single precision
 
 
+def _is_huge(value: Any) -> bool:
+    """Whether an exact number is too large to become a float. Python may refuse even to print it."""
+    return isinstance(value, Rational) and abs(int(value.numerator)) // int(value.denominator) > sys.float_info.max
+
+
+def shown(value: Any) -> str:
+    return "a number beyond ±1e308" if _is_huge(value) else repr(value)
+
+
 def _is_finite_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool) and value < math.inf and value != -math.inf
+    return isinstance(value, Real) and not isinstance(value, bool) and not _is_huge(value) and math.isfinite(value)
 
 
 def integer(name: str, value: Any, minimum: int) -> int:
     """Return a whole number as an int; 1e5 counts as one."""
     if not _is_finite_number(value) or value != int(value) or value < minimum:
-        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {value!r}")
+        raise ValueError(f"{name} must be a whole number of at least {minimum}, got {shown(value)}")
     return int(value)
 
 
 def at_most(name: str, size: Any, limit: int) -> None:
     """Refuse a size that would exhaust the memory, before anything is allocated."""
     if isinstance(size, Real) and size > limit:  # type: ignore[operator]
-        raise ValueError(f"{name} must be at most {limit:,}, got {size:,}")
+        raise ValueError(f"{name} must be at most {limit:,}, got {shown(size) if _is_huge(size) else f'{size:,}'}")
 
 
 def is_single(value: Any) -> bool:
@@ -46,37 +56,37 @@ def _as_meant(value: Any) -> float:
 def number(name: str, value: Any, minimum: float = -math.inf) -> float:
     if not _is_finite_number(value) or value < minimum:
         allowed = f" of at least {minimum:g}" if minimum > -math.inf else ""
-        raise ValueError(f"{name} must be a finite number{allowed}, got {value!r}")
+        raise ValueError(f"{name} must be a finite number{allowed}, got {shown(value)}")
     return _as_meant(value)
 
 
 def positive(name: str, value: Any) -> float:
     if not _is_finite_number(value) or value <= 0:
-        raise ValueError(f"{name} must be a finite number above 0, got {value!r}")
+        raise ValueError(f"{name} must be a finite number above 0, got {shown(value)}")
     return _as_meant(value)
 
 
 def error_rate(name: str, value: Any) -> float:
     if positive(name, value) >= 1:
-        raise ValueError(f"{name} must be an error rate between 0 and 1, such as 1e-3; got {value!r}")
+        raise ValueError(f"{name} must be an error rate between 0 and 1, such as 1e-3; got {shown(value)}")
     return _as_meant(value)
 
 
 def share(name: str, value: Any) -> float:
     if not _is_finite_number(value) or not 0 < value < 1:
-        raise ValueError(f"{name} must lie between 0 and 1, such as 0.2 for 20 %; got {value!r}")
+        raise ValueError(f"{name} must lie between 0 and 1, such as 0.2 for 20 %; got {shown(value)}")
     return _as_meant(value)
 
 
 def choice(name: str, value: Any, allowed: Collection[str]) -> str:
     if not isinstance(value, str) or value not in allowed:
-        raise ValueError(f"{name} must be one of {', '.join(allowed)}; got {value!r}")
+        raise ValueError(f"{name} must be one of {', '.join(allowed)}; got {shown(value)}")
     return value
 
 
 def instance(name: str, value: Any, kind: type[T]) -> T:
     if not isinstance(value, kind):
-        raise ValueError(f"{name} must be a {kind.__name__}, got {value!r}")
+        raise ValueError(f"{name} must be a {kind.__name__}, got {shown(value)}")
     return value
 
 
@@ -85,6 +95,8 @@ def numeric(name: str, value: ArrayLike, dtype: type = complex) -> Array:
         if dtype is float and np.iscomplexobj(value):
             raise TypeError
         return np.asarray(value, dtype=dtype)
+    except OverflowError:
+        raise ValueError(f"{name} must not hold a number beyond ±1e308") from None
     except (TypeError, ValueError):
         kind = "real numbers" if dtype is float else "numbers"
         raise ValueError(f"{name} must be an array of {kind}, got {value!r:.80}") from None
@@ -134,6 +146,12 @@ def llrs(name: str, value: ArrayLike, length: int) -> Array:
     array = _words(name, value, length)
     if np.isnan(array).any():
         raise ValueError(f"{name} must not hold NaN; an LLR of 0 stands for an unknown bit, and ±inf for a certain one")
+    is_mix_of_bits = array.size and array.min() == 0 and array.max() == 1 and np.isin(array, (0, 1)).all()
+    if is_mix_of_bits or np.asarray(value).dtype.kind in "bu":
+        raise ValueError(
+            f"{name} must hold LLRs, which are negative for a 1, but it holds bits or unsigned numbers. For hard "
+            "decisions, pass np.where(bits, -4.0, 4.0)"
+        )
     return array if array.dtype in (np.float32, np.float64) else array.astype(float)
 
 

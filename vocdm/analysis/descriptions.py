@@ -1,5 +1,6 @@
 """The parts of a link as plain data: described, to file a checkpoint under, or stored, to be restored."""
 
+import warnings
 from dataclasses import asdict, dataclass
 from typing import Any, NoReturn
 
@@ -230,7 +231,8 @@ def _restore_channel(stored: dict[str, Any]) -> Channel:
         return BEMChannel(arguments["L"], arguments["Q"], _unpack(arguments["covariance"]))
     if kind == "tdl":
         profile = arguments.pop("profile")
-        channel = TDLChannel(**arguments)
+        with warnings.catch_warnings(action="ignore"):  # its maker has had any warning already
+            channel = TDLChannel(**arguments)
         channel._profile = profile
         return channel
     return {"awgn": AWGN, "unsaved": UnsavedChannel}[kind](**arguments)

@@ -3,11 +3,12 @@
 import copy
 import math
 import re
+import warnings
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.special import expit
+from scipy.special import expit, logsumexp
 
 from vocdm import _checks
 from vocdm._checks import Array
@@ -18,6 +19,29 @@ from vocdm.model.pulse import check_roll_off
 from vocdm.model.subclasses import built_in
 
 STANDARD_PROFILES = (*IN_NANOSECONDS, *IN_RMS_SPREADS)
+_LOG_PER_DB = math.log(10) / 10  # turns a power ratio in dB into its natural logarithm
+
+
+def _shares(powers_db: Array) -> Array:
+    powers = 10 ** ((powers_db - powers_db.max()) / 10)
+    return powers / powers.sum()
+
+
+def _rms_spread(delays: Array, powers_db: Array) -> float:
+    shares = _shares(powers_db)
+    return math.sqrt(shares @ (delays - shares @ delays) ** 2)
+
+
+def _add_ray(powers_db: Array, k_factor_db: float | None, overall_db: float) -> tuple[Array, float]:
+    """Add a ray to the first of these Rayleigh paths. Return the paths' new powers, and that path's own K-factor."""
+    if k_factor_db is not None:
+        raise ValueError("give either k_factor_db or overall_k_factor_db, but not both")
+    if abs(_checks.number("overall_k_factor_db", overall_db)) > 100:
+        raise ValueError(f"overall_k_factor_db must lie within ±100 dB, got {overall_db!r}")
+    logs = powers_db * _LOG_PER_DB
+    ray = logsumexp(logs) + float(overall_db) * _LOG_PER_DB
+    first_db = np.logaddexp(ray, logs[0]) / _LOG_PER_DB
+    return _checks.frozen(np.r_[first_db, powers_db[1:]]), float((ray - logs[0]) / _LOG_PER_DB)
 
 
 @built_in
@@ -30,7 +54,9 @@ class TDLChannel(GaussianChannel):
     powers sum to 1. Paths are independent, and so are blocks, or frames.
 
     With ``k_factor_db`` the first path is Rician, and keeps its total power: a steady ray, that many dB above the
-    Rayleigh part, has the Doppler shift 0.7 f_D and a new phase in each draw.
+    Rayleigh part, has the Doppler shift 0.7 f_D and a new phase in each draw. With ``overall_k_factor_db`` instead,
+    the ray is added to the first path, that many dB above all the given paths together, as TR 38.901 counts it. The
+    attributes ``powers_db`` and ``k_factor_db`` then describe the result.
 
     Without ``K`` the channel serves any waveform or frame. To draw from it yourself, use :meth:`for_block`.
 
@@ -52,6 +78,7 @@ class TDLChannel(GaussianChannel):
         K: int | None = None,
         roll_off: float = 0.22,
         k_factor_db: float | None = None,
+        overall_k_factor_db: float | None = None,
     ) -> None:
         self._delays = _checks.frozen(_checks.flat("delays", delays, float))
         self._powers_db = _checks.frozen(_checks.flat("powers_db", powers_db, float))
@@ -62,7 +89,28 @@ class TDLChannel(GaussianChannel):
         self._k_factor_db = None if k_factor_db is None else _checks.number("k_factor_db", k_factor_db)
         self._profile = f"{len(self._delays)} path{'s' * (len(self._delays) > 1)}"
         self._check_ranges()
+        if overall_k_factor_db is not None:
+            self._powers_db, self._k_factor_db = _add_ray(self.powers_db, k_factor_db, overall_k_factor_db)
         self._components = None if self._K is None else self._decompose(self._K, self._K)
+        self._warn_of_slips()
+
+    def _warn_of_slips(self) -> None:
+        if self.k_factor_db is not None and self.delays[0] > self.delays.min():
+            warnings.warn(
+                f"the line of sight goes on the path that is listed first, at {self.delays[0]:g} seconds, but the "
+                f"earliest is at {self.delays.min():g}. List the direct path first",
+                stacklevel=3,
+            )
+        # Sound, and delays that are counted in samples, have low rates too; but only radio has echoes this early.
+        is_slow_for_radio = self.sampling_rate < 1e3 and self.longest_delay < 1e-4
+        samples = self.longest_delay * self.sampling_rate
+        if samples > 0 and (is_slow_for_radio or samples < 1e-6):
+            warnings.warn(
+                f"sampling_rate = {self.sampling_rate:g} is read in Hz and the longest delay, {self.longest_delay:g}, "
+                f"in seconds. That is an implausible {samples:.2g} samples; write 30.72 MHz as 30.72e6, and 30 ns as "
+                "30e-9",
+                stacklevel=3,
+            )
 
     def _check_ranges(self) -> None:
         if len(self.delays) != len(self.powers_db):
@@ -91,9 +139,9 @@ class TDLChannel(GaussianChannel):
                 f"max_doppler = {self.max_doppler:g} Hz is {cycles:.4g} cycles in {samples} samples, which takes too "
                 f"much memory: samples × (cycles + 10) must stay below about {MAX_TONE_SAMPLES / 2:.0e}"
             )
-        ray_share = None if self.k_factor_db is None else float(expit(self.k_factor_db * math.log(10) / 10))
+        ray_share = None if self.k_factor_db is None else float(expit(self.k_factor_db * _LOG_PER_DB))
         lags, pulses = sampled_pulses(self.delays * self.sampling_rate, self.roll_off, K)
-        return decompose(lags, pulses * np.sqrt(self._path_powers()), cycles, samples, ray_share)
+        return decompose(lags, pulses * np.sqrt(_shares(self.powers_db)), cycles, samples, ray_share)
 
     def for_block(self, K: int) -> "TDLChannel":
         """Return this channel for blocks of K samples."""
@@ -117,11 +165,15 @@ class TDLChannel(GaussianChannel):
         delay_spread: float | None = None,
         roll_off: float = 0.22,
         k_factor_db: float | None = None,
+        overall_k_factor_db: float | None = None,
     ) -> "TDLChannel":
         """Take the paths of EPA, EVA or ETU (3GPP TS 36.104), or of TDL-A to TDL-E (3GPP TR 38.901).
 
         The TDL profiles need ``delay_spread``, which is the RMS spread in seconds and not the longest delay. TDL-D
         and TDL-E have a line of sight, with a K-factor of 13.3 and 22 dB unless ``k_factor_db`` gives another.
+
+        That K-factor is the first path's alone. ``overall_k_factor_db`` is the one of TR 38.901, section 7.7.6: the
+        ray's power over that of all the Rayleigh paths. With it, the delays are scaled back to ``delay_spread``.
 
         >>> print(TDLChannel.standard("EVA", max_doppler=1853, sampling_rate=960e3, K=1024))
         EVA, 1.98 Doppler cycles a block
@@ -130,7 +182,8 @@ class TDLChannel(GaussianChannel):
         name = title = _checks.choice("name", spelt, STANDARD_PROFILES)
         if name in IN_NANOSECONDS:
             if delay_spread is not None:
-                raise ValueError(f"delay_spread must be None for {name}, whose delays are fixed; got {delay_spread!r}")
+                given = _checks.shown(delay_spread)
+                raise ValueError(f"delay_spread must be None for {name}, whose delays are fixed; got {given}")
             delays, powers_db = np.transpose(IN_NANOSECONDS[name])
             delays = delays / 1e9
         else:
@@ -140,17 +193,24 @@ class TDLChannel(GaussianChannel):
             delays, powers_db = np.transpose(IN_RMS_SPREADS[name])
             delays = delays * spread
             title = f"{name} ({spread * 1e9:g} ns RMS)"
+        if name in WITH_LINE_OF_SIGHT:
+            if overall_k_factor_db is None:  # else a new ray takes the place of the table's
+                k_factor_db = round(powers_db[0] - powers_db[1], 9) if k_factor_db is None else k_factor_db
+                powers_db[1] = 10 * np.log10(np.sum(10 ** (powers_db[:2] / 10)))
+            delays = delays[1:]
+            powers_db = powers_db[1:]
+        if overall_k_factor_db is not None:
+            powers_db, k_factor_db = _add_ray(powers_db, k_factor_db, overall_k_factor_db)
+            title += f" with an overall K-factor of {overall_k_factor_db:g} dB"
+            if name in IN_RMS_SPREADS and spread > 0:
+                delays = delays * spread / _rms_spread(delays, powers_db)
+        if name in IN_RMS_SPREADS:
             last = delays.max() * _checks.positive("sampling_rate", sampling_rate)
             if K is not None and last >= _checks.integer("K", K, 1):
                 raise ValueError(
                     f"delay_spread must be the RMS spread in seconds, and {name} must fit the block; but "
                     f"{spread:g} puts its last path at {last:.4g} samples, and K = {K}"
                 )
-        if name in WITH_LINE_OF_SIGHT:
-            k_factor_db = round(powers_db[0] - powers_db[1], 9) if k_factor_db is None else k_factor_db
-            powers_db[1] = 10 * np.log10(np.sum(10 ** (powers_db[:2] / 10)))
-            delays = delays[1:]
-            powers_db = powers_db[1:]
         ray = {} if k_factor_db is None else {"k_factor_db": k_factor_db}  # a subclass may not take this keyword
         link: dict[str, Any] = {"max_doppler": max_doppler, "sampling_rate": sampling_rate, "roll_off": roll_off}
         channel = cls(delays, powers_db, K=K, **link, **ray)
@@ -163,7 +223,7 @@ class TDLChannel(GaussianChannel):
         return f"TDLChannel(<{self._profile}>, {rates}, K={self.K}, roll_off={self.roll_off:g}{ray})"
 
     def _title(self) -> str:
-        ray = "" if self.k_factor_db is None else f", K-factor {self.k_factor_db:g} dB"
+        ray = "" if self.k_factor_db is None or "K-factor" in self._profile else f", K-factor {self.k_factor_db:g} dB"
         if not self.max_doppler:
             return f"{self._profile}{ray}, no Doppler"
         if self.K is None:
@@ -178,7 +238,7 @@ class TDLChannel(GaussianChannel):
 
     @property
     def powers_db(self) -> Array:
-        """The power of each path as it was given; only their differences count."""
+        """The power of each path, with its ray if it has one; only their differences count."""
         return self._powers_db
 
     @property
@@ -228,8 +288,7 @@ class TDLChannel(GaussianChannel):
     @property
     def rms_delay_spread(self) -> float:
         """The standard deviation of the paths' delays, weighted by power, in seconds."""
-        powers = self._path_powers()
-        return math.sqrt(powers @ (self.delays - powers @ self.delays) ** 2)
+        return _rms_spread(self.delays, self.powers_db)
 
     @property
     def lags(self) -> range:
@@ -258,10 +317,6 @@ class TDLChannel(GaussianChannel):
 
     def taps(self, h: ArrayLike, K: int) -> Array:
         return np.roll(self._causal_taps(h, K), self._parts.lags[0], axis=-1)
-
-    def _path_powers(self) -> Array:
-        powers = 10 ** ((self.powers_db - self.powers_db.max()) / 10)
-        return powers / powers.sum()
 
     def _check_block(self, K: int) -> int:
         K = _checks.integer("K", K, 1)
