@@ -33,6 +33,15 @@ def _qam(side: int) -> Array:
     return (_pam(side)[:, None] + 1j * _pam(side)).ravel()
 
 
+def _qam_5g(bits: int) -> Array:
+    """TS 38.211, section 5.1. A label's bits serve the real and the imaginary axis in turn, from the sign inwards."""
+    signs = 1 - 2 * (np.arange(2**bits) >> np.arange(bits)[::-1, None] & 1)
+    axes = np.zeros((2, 2**bits))
+    for level, pair in enumerate(signs.reshape(-1, 2, 2**bits)[::-1]):
+        axes = pair * (2**level - axes)
+    return axes[0] + 1j * axes[1]
+
+
 _SHAPES: dict[str, Callable[[], Array]] = {
     "bpsk": lambda: _pam(2),
     "qpsk": lambda: _qam(2),
@@ -43,6 +52,14 @@ _SHAPES: dict[str, Callable[[], Array]] = {
     "64qam": lambda: _qam(8),
     "256qam": lambda: _qam(16),
 }
+_SHAPES_5G: dict[str, Callable[[], Array]] = {
+    "bpsk-5g": lambda: _pam(2) * (1 + 1j),
+    "qpsk-5g": lambda: _qam_5g(2),
+    "16qam-5g": lambda: _qam_5g(4),
+    "64qam-5g": lambda: _qam_5g(6),
+    "256qam-5g": lambda: _qam_5g(8),
+}
+_NAMED = _SHAPES | _SHAPES_5G
 _OTHER_NAMES = {"4qam": "qpsk", "4psk": "qpsk", "2psk": "bpsk", "2pam": "bpsk"}
 
 
@@ -79,7 +96,7 @@ class Constellation:
 
     def __init__(self, name: str | ArrayLike) -> None:
         if isinstance(name, str):
-            points = _SHAPES[_checks.choice("constellation", name, _SHAPES)]()
+            points = _NAMED[_checks.choice("constellation", name, _NAMED)]()
             self._name = name
             self._points = _checks.frozen(points / np.sqrt(_mean_energy(points)))
         else:
@@ -87,12 +104,12 @@ class Constellation:
             self._points = _checks.frozen(_own_points(name))
 
     def __str__(self) -> str:
-        if self.name not in _SHAPES:
+        if self.name not in _NAMED:
             return f"own {len(self.points)}-point constellation"
-        return re.sub(r"(\d+)", r"\1-", self.name.upper())
+        return re.sub(r"^(\d+)", r"\1-", self.name.upper()).replace("-5G", " (5G labels)")
 
     def __repr__(self) -> str:
-        return f"Constellation({f'name={self.name!r}' if self.name in _SHAPES else f'<{len(self.points)} points>'})"
+        return f"Constellation({f'name={self.name!r}' if self.name in _NAMED else f'<{len(self.points)} points>'})"
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Constellation) and np.array_equal(self.points, other.points)
@@ -178,20 +195,31 @@ class Constellation:
 _named = cache(Constellation)
 
 
-def constellation(name: str | Constellation | ArrayLike) -> Constellation:
+def constellation(name: str | Constellation | ArrayLike, labels: str | None = None) -> Constellation:
     """Look up bpsk, qpsk, 8psk, 16psk, 4pam, 16qam, 64qam or 256qam, or make a constellation of 2 to 256 points.
 
     Case, spaces and hyphens are free in a name, and QAM16 or 4-QAM will do.
     Points must number a power of two. The index of each is its label,
     and they are scaled to unit mean energy.
 
+    By default, the first half of a QAM label gives the real part. ``labels="5g"`` gives the mapping of 3GPP TS 38.211,
+    which the bit interleaver of :class:`LDPC` expects. Its BPSK lies on the diagonal, and its names end in "-5g".
+
     >>> constellation("16-QAM").bits_per_symbol
     4
     >>> constellation([0, 3]).points.real.round(3).tolist()
     [0.0, 1.414]
     """
+    if labels is not None:
+        _checks.choice("labels", labels.lower() if isinstance(labels, str) else labels, ["5g"])
+        plain = constellation(name).name.removesuffix("-5g")
+        allowed = [each.removesuffix("-5g") for each in _SHAPES_5G]
+        return _named(_checks.choice("a constellation with 5G's labels", plain, allowed) + "-5g")
     if isinstance(name, str):
-        spelt = re.sub(r"^(qam|psk|pam)(\d+)$", r"\2\1", re.sub(r"[\s_\-‐‑–]", "", name).lower())
+        spelt = re.sub(r"[\s_\-‐‑–]", "", name).lower()
+        if spelt.endswith("5g"):
+            return constellation(spelt.removesuffix("5g"), labels="5g")
+        spelt = re.sub(r"^(qam|psk|pam)(\d+)$", r"\2\1", spelt)
         return _named(_checks.choice("constellation", _OTHER_NAMES.get(spelt, spelt), _SHAPES))
     if not isinstance(name, Constellation):
         return Constellation(name)
