@@ -10,7 +10,7 @@ from reference import gaussian
 from scipy import sparse
 
 from vocdm import LDPC, constellation
-from vocdm.coding.frame_codes import split_evenly
+from vocdm.coding.frame_codes import frame_code, split_evenly
 from vocdm.coding.graphs import LIFTING_SETS, LiftedGraph
 from vocdm.detection.soft_bits import posterior
 from vocdm.model.constellations import strongest_bits_first
@@ -89,7 +89,7 @@ def test_the_block_error_rate_on_awgn(rng):
     code, variance = LDPC(1024, 2048), 10**-0.1
     message = rng.integers(2, size=(1500, code.k))
     received = 1 - 2.0 * code.encode(message) + np.sqrt(variance) * rng.standard_normal((1500, code.n))
-    # An independent layered decoder gave 0.12 at this Eb/N0 of 1 dB.
+    # Recorded at this Eb/N0 of 1 dB from a separate layered sum-product decoder, which is not in this repository.
     assert (code.decode(2 * received / variance) != message).any(axis=1).mean() == pytest.approx(0.12, abs=0.025)
 
 
@@ -186,3 +186,23 @@ def test_qam_labels_are_reordered_as_in_5g():
     b = 1 - 2 * (np.arange(16)[:, None] >> np.arange(4)[::-1] & 1).T
     points = strongest_bits_first(constellation("16qam")).points * np.sqrt(10)
     assert_allclose(points, b[0] * (2 + b[2]) + 1j * b[1] * (2 + b[3]))
+
+
+@pytest.mark.parametrize("method", ["decode", "extrinsic"])
+def test_bits_are_not_taken_for_llrs(method):
+    code = LDPC(20, 60)
+    word = code.encode(np.arange(20) % 2)
+    mistakes = [word, word == 1, word.tolist(), word.astype(int), word.astype(float), 1 - 2 * word, [True] * 60]
+    for mistake in mistakes:
+        with pytest.raises(ValueError, match="bits or unsigned numbers"):
+            getattr(code, method)(mistake)
+    for llr in (np.zeros(60), np.ones(60, int), (1 - 2 * word.astype(np.int8)) * 4):
+        assert_array_equal(getattr(code, method)(llr), getattr(code, method)(llr.astype(float)))
+
+
+def test_the_advice_for_a_code_that_is_too_short_can_be_followed():
+    with pytest.raises(ValueError, match="raise n"):
+        LDPC(1, 3)
+    assert LDPC(1, 8).decode(np.full(8, 4.0)) == [0]
+    with pytest.raises(ValueError, match=r"no payload fits\. Lengthen the frame"):
+        frame_code(1, None, 3, 1, False)

@@ -86,9 +86,10 @@ def frame_code(payload: int | None, code: Any, symbols: int, bits_per_symbol: in
             return found
         sizes = range(1, min(payload, symbols * bits_per_symbol))
         most = bisect_left(sizes, True, key=lambda size: not split_evenly(size, symbols, bits_per_symbol))
+        advice = f"a payload of {most} fits. Lower the payload" if most else "no payload fits. Lengthen the frame"
         raise ValueError(
-            f"payload = {payload} bits does not fit: {room}, and with the parity bits that decoding needs, a payload "
-            f"of {most} fits. Lower the payload, or take a larger constellation"
+            f"payload = {payload} bits does not fit: {room}, and with the parity bits that decoding needs, {advice}, "
+            "or take a larger constellation"
         )
 
     needed = ["k", "n", "encode", "decode", *["extrinsic"] * is_iterated]

@@ -71,7 +71,7 @@ class LDPC:
 
         lacks_core_bits = self._sendable[-1] + 1 < self._fillers.stop + CORE_ROWS * Z
         if lacks_core_bits and not self._decoded(np.full((1, n), np.inf), ITERATIONS, True).is_codeword[0]:
-            raise ValueError(f"k = {k} and n = {n} leave too few parity bits to decode even without noise; lower k")
+            raise ValueError(f"k = {k} and n = {n} leave too few parity bits to decode even without noise; raise n")
 
     def __repr__(self) -> str:
         return f"LDPC({self.k}, {self.n}, bits_per_symbol={self.bits_per_symbol})"
@@ -115,6 +115,7 @@ class LDPC:
         return columns.reshape(len(columns), self._graph.width * self._graph.Z)
 
     def _decoded(self, llr: Array, iterations: int, stops_early: bool) -> Decoded:
+        _checks.at_most("iterations", iterations, 2**63 - 1)
         received = np.clip(llr, -_LARGEST_LLR, _LARGEST_LLR).astype(np.float32, copy=False)
         if (is_infinite := np.isinf(llr)).any():
             received[is_infinite] *= _CERTAIN / _LARGEST_LLR
