@@ -49,7 +49,8 @@ class Curve(Tabular):
         """Return the SNR from which on the curve stays below this error rate, as ``(snr_db, low, high)``.
 
         The logarithm of the rate is interpolated between neighbouring points. The 95 % interval covers their sampling
-        error, but not the bend of the curve between them, so keep them within about 2 dB. An end is infinite if the
+        error, and the bend that the next points show. Where the curve falls off a cliff, or has no further points, the
+        interval reaches from one point to the other: simulate closer ones to narrow it. An end is infinite if the
         points are too rough to limit it. A rate that the curve does not cross is refused.
         """
         target = _checks.error_rate("rate", rate)
@@ -121,4 +122,32 @@ def _crossing(snrs: Array, rates: Array, low: Array, high: Array, target: float)
         is_clear = sign * excess(grid, margins, sign) < 0
         return float(grid[is_clear.argmax()]) if is_clear.any() else sign * np.inf
 
-    return RequiredSnr(float(snr), end(margins_below, -1), end(margins_above, 1))
+    # A parabola would stray from the chord by half of this. However the curve bends, it crosses between points that
+    # lie clearly above and clearly below the target.
+    bend = _bend(snrs, rates, last)
+    stray = bend * (snr - snrs[last]) * (snrs[last + 1] - snr) / step if bend < np.inf else np.inf
+    earliest = max(snrs[low > target], default=-np.inf)
+    latest = min(snrs[(high < target) & (snrs > snr)], default=np.inf)
+    lowest = max(snr - np.hypot(snr - end(margins_below, -1), stray), earliest)
+    highest = min(snr + np.hypot(end(margins_above, 1) - snr, stray), latest)
+    return RequiredSnr(float(snr), float(lowest), float(highest))
+
+
+def _bend(snrs: Array, rates: Array, left: int) -> float:
+    """Return the relative change of the log rate's slope, from the step after this point to a step beside it.
+
+    It is infinite where the points cannot show it.
+    """
+    steps = np.diff(snrs)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        slopes = -np.diff(np.log(rates)) / steps
+    beside = [(slopes[i], steps[i]) for i in (left - 1, left + 1) if 0 <= i < len(steps) and np.isfinite(slopes[i])]
+    if not beside or not np.isfinite(slopes[left]):
+        return np.inf
+    if left == 0:  # a step earlier the rate was at most 1, which limits the slope there
+        beside.append((min(-np.log(rates[0]) / steps[0], slopes[0]), steps[0]))
+    others, lengths = np.transpose(beside)
+    if min(slopes[left], *others) <= 0:
+        return np.inf
+    changes = np.abs(others - slopes[left]) / np.minimum(others, slopes[left])
+    return float(np.max(changes * 2 * steps[left] / (steps[left] + lengths)))
