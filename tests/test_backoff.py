@@ -53,7 +53,8 @@ def test_backoff_equals_the_plain_version(waveform, name, aclr_db, roll_off, p):
     ("name", "N", "expected"),
     [("bpsk", 1, [4.4, 8.4]), ("bpsk", 2, [3.1, 7.1]), ("qpsk", 4, [5.2, 9.6]), ("qpsk", 400, [5.8, 10.6])],
 )
-def test_backoff_agrees_with_an_independent_implementation(name, N, expected):
+def test_backoff_matches_recorded_values(name, N, expected):
+    """They come from a separate simulation of the pulse and amplifier, which is not in this repository, to 0.1 dB."""
     found = [required_backoff(VOCDM(400 // N, N), name, limit, blocks=300) for limit in (30, 45)]
     assert found == pytest.approx(expected, abs=0.15)
 

@@ -35,7 +35,11 @@ def test_equals_a_plain_simulation_on_a_correlated_channel(name, rng):
     ("waveform", "expected"),
     [(SC(12), [2.48e-2, 2.28e-3]), (VOCDM(1, 12), [1.42e-2, 2.47e-4]), (VOCDM(2, 6), [9.4e-3, 4.2e-5])],
 )
-def test_agrees_with_an_independent_implementation(waveform, expected):
+def test_ml_matches_recorded_values(waveform, expected):
+    """They come from a separate simulation with exact ML, which is not in this repository.
+
+    Its standard errors were 2 % at 10 dB and 5 % at 16 dB. K = 12 is too long for the brute force of vocdm.paper.
+    """
     curve = simulate_ber(waveform, PAPER, "qpsk", [10, 16], min_block_errors=1000, n_jobs=1)
     assert (np.abs(curve.ber - expected) < 3 * np.hypot(curve.standard_error, [0.02, 0.05] * curve.ber)).all()
 

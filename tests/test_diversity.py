@@ -209,7 +209,8 @@ def test_other_channels_are_refused_by_name(channel):
             function(VOCDM(2, 2), channel, "bpsk", *rest)
 
 
-def test_the_papers_setting_agrees_with_an_independent_implementation():
+def test_the_papers_setting_matches_recorded_values():
+    """They come from a separate count over all 9¹² errors and 4¹² data vectors, which is not in this repository."""
     spectrum = diversity_spectrum(VOCDM(2, 6), BEMChannel(1, 1), "qpsk", n_jobs=2)
     assert spectrum.pattern_counts == {3: 32, 4: 96, 5: 1440, 6: 9**12 - 1 - 1568}
     assert spectrum.data_counts == {3: 65_504, 4: 16_162_560, 5: 547_200, 6: 1952}

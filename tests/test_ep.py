@@ -144,7 +144,8 @@ def test_gain_over_lmmse_on_eva(rng):
     iterated, linear = (
         np.mean(wrong) / 2048 for wrong in errors_of_both(VOCDM(64, 16), eva(1024), "qpsk", 10, 96, rng)
     )
-    # An independent implementation gave 2.7e-2 and 7.9e-3, over a matched-filter bound of 3.6e-3.
+    # Recorded from a separate program, which is not in this repository: 2.7e-2 for LMMSE, with a standard error of
+    # 4 %, and 7.9e-3 for EP, with 9 %. The matched-filter bound is 3.6e-3.
     assert linear == pytest.approx(2.7e-2, rel=0.15)
     assert 3.6e-3 < iterated < 1.3 * 7.9e-3
 

@@ -27,7 +27,8 @@ def test_agrees_with_plain_simulation(waveform, rng):
     assert (weighted.standard_error < 0.05 * weighted.ber).all()
 
 
-def test_agrees_with_an_independent_implementation_and_admits_a_searched_set():
+def test_matches_recorded_values_and_admits_a_searched_set():
+    """They come from a separate program, which is not in this repository, with standard errors of up to 5 %."""
     with pytest.warns(UntrustedEstimateWarning, match="not known to be complete"):
         curve = importance_sample_ber(
             VOCDM(2, 6), BEMChannel(1, 1), "qpsk", [30, 40], samples=75_000, dominant_errors="search", n_jobs=1

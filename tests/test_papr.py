@@ -150,7 +150,8 @@ def test_counts_are_those_of_release_1_0(waveform, name, blocks, oversampling, t
 
 
 @pytest.mark.parametrize(("N", "levels"), [(1, [5.2, 3.3]), (2, [7.3, 6.0]), (4, [8.4, 7.8]), (400, [10.9, 11.5])])
-def test_shaped_papr_agrees_with_an_independent_implementation(N, levels):
+def test_shaped_papr_matches_recorded_values(N, levels):
+    """They come from a separate simulation of the pulse, which is not in this repository, to 0.1 dB."""
     results = [simulate_papr(VOCDM(400 // N, N), "qpsk", blocks=3000, oversampling=4, roll_off=r) for r in (0.22, 0.5)]
     assert_allclose([result.level_db(0.01) for result in results], levels, atol=0.25)
 
