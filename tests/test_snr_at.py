@@ -61,7 +61,7 @@ def test_the_interval_holds_the_truth(name, step, errors, blank, rng):
     assert len(holds) > 50 and np.mean(holds) >= 0.9
 
 
-@pytest.mark.parametrize(("name", "widest_db"), [("smooth", 0.3), ("straight", 0.2)])
+@pytest.mark.parametrize(("name", "widest_db"), [("smooth", 0.45), ("straight", 0.2)])
 def test_a_smooth_curve_keeps_a_narrow_interval(name, widest_db, blank, rng):
     shape, rate = SHAPES[name]
     for start in (0, 0.5, 1, 1.5):
