@@ -10,6 +10,7 @@ import vocdm
 from vocdm import AFDM, OFDM, OTFS, SC, VOCDM, BEMChannel, Frame, TDLChannel, paper
 from vocdm.analysis.error_rates.coded_link import pass_through
 from vocdm.detection import equalisers
+from vocdm.detection.one_tap import one_tap
 from vocdm.detection.transforms import transform_of
 from vocdm.model.fading import FrameFading
 
@@ -72,7 +73,7 @@ def test_one_tap_counts_the_rest_as_noise_of_the_right_power(waveform, rng):
     H = waveform.matrix().conj().T @ H
     gain = H.diagonal(axis1=2, axis2=3)
     known = gaussian(rng, *r.shape)
-    mean, variance = equalisers.one_tap(taps, r, transform_of(waveform), known, np.full((2, 3, 1), 0.1))
+    mean, variance = one_tap(taps, r, transform_of(waveform), known, np.full((2, 3, 1), 0.1))
     assert_allclose(mean, known + (waveform.demodulate(r) - np.matvec(H, known)) / gain)
     assert_allclose(variance, (0.1 + (np.abs(H) ** 2).sum(axis=3)) / np.abs(gain) ** 2 - 1)
 

@@ -118,6 +118,25 @@ def decode(llr: Array, tables: tuple, iterations: int, stops_early: bool, work: 
         allow_interrupt()
 
 
+@kernel
+def add_columns(words: Array, steps: Array) -> None:
+    """Do ``word[target] ^= np.roll(word[source], -shift)`` for each step, to each word (columns, Z)."""
+    Z = words.shape[2]
+    for word in range(len(words)):
+        for step in range(len(steps)):
+            target = words[word, steps[step, 0]]
+            source = words[word, steps[step, 1]]
+            shift = steps[step, 2]
+            _flip(target[: Z - shift], source[shift:])
+            _flip(target[Z - shift :], source)
+
+
+@inlined
+def _flip(target: Array, source: Array) -> None:
+    for z in range(len(target)):
+        target[np.uintp(z)] ^= source[np.uintp(z)]
+
+
 @inlined
 def _copy(target: Array, source: Array) -> None:
     for z in range(len(source)):

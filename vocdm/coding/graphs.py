@@ -37,28 +37,14 @@ class LiftedGraph:
         self.shifts = cells[:, 3 + LIFTING_SETS[Z]] % Z
         self.width = int(self.columns.max()) + 1
         self._tables = self._decoder_tables()
+        self._encoder_steps = self._steps_to_parity()
 
     def encode(self, message: Array) -> Array:
         """Append the parity columns to the message's."""
         word = np.zeros((len(message), self.width, self.Z), np.uint8)
-        first_parity = self.message_columns
-        word[:, :first_parity] = message
-        # In the sum of the core rows, all the parity bits cancel but for one shift of the first parity column.
-        is_core = self.rows < CORE_ROWS
-        shifts, counts = np.unique(self.shifts[is_core & (self.columns == first_parity)], return_counts=True)
-        word[:, first_parity] = np.roll(self._parity(word, is_core), shifts[counts % 2 == 1].item(), axis=-1)
-        # Then each row has one unknown column, which is its last and is not shifted.
-        for row in range(self.rows[-1] + 1):
-            if row != CORE_ROWS - 1:
-                word[:, self.columns[self.rows == row].max()] = self._parity(word, self.rows == row)
+        word[:, : self.message_columns] = message
+        ldpc.add_columns(word, self._encoder_steps)
         return word
-
-    def _parity(self, word: Array, cells: Array) -> Array:
-        total = np.zeros((len(word), self.Z), np.uint8)
-        for column, shift in zip(self.columns[cells].tolist(), self.shifts[cells].tolist(), strict=True):
-            total[:, : self.Z - shift] ^= word[:, column, shift:]
-            total[:, self.Z - shift :] ^= word[:, column, :shift]
-        return total
 
     def decode(self, llr: Array, iterations: int, stops_early: bool) -> tuple[Array, Array]:
         """Return what the checks add to each bit's LLR, and whether the decisions of each word satisfy them all."""
@@ -72,6 +58,22 @@ class LiftedGraph:
         work = posterior, messages, empty_lanes(degree, 4), updated
         ldpc.decode(llr, self._tables, iterations, stops_early, work, found)
         return found
+
+    def _steps_to_parity(self) -> Array:
+        """List the sums that give the parity columns, in order, as rows of (target column, source column, shift)."""
+        first_parity = self.message_columns
+        # In the sum of the core rows, all the parity bits cancel but for one shift of the first parity column.
+        is_core = self.rows < CORE_ROWS
+        shifts, counts = np.unique(self.shifts[is_core & (self.columns == first_parity)], return_counts=True)
+        remaining = shifts[counts % 2 == 1].item()
+        first = np.column_stack([np.full(len(self.rows), first_parity), self.columns, self.shifts - remaining])
+        # Then each row has one unknown column, which is its last and is not shifted.
+        unknown = self.columns[np.searchsorted(self.rows, self.rows, "right") - 1]
+        later = np.column_stack([unknown, self.columns, self.shifts])
+        is_needed = (self.rows != CORE_ROWS - 1) & (self.columns != unknown)
+        steps = np.vstack([first[is_core & (self.columns < first_parity)], later[is_needed]])
+        steps[:, 2] %= self.Z
+        return steps
 
     def _decoder_tables(self) -> tuple[Array, ...]:
         """The decoder leaves each column turned by the shift of the last cell that used it."""

@@ -51,7 +51,7 @@ class NormalEquations:
         ring = _ring(lags + banded.TILE)
         work = empty_complex_lanes(ring * lags), empty_complex_lanes(ring)
         banded.normal_equations(
-            kernel_array(taps).reshape(n, -1), kernel_array(r), _groups(np.arange(n)), work, gram, matched
+            kernel_array(taps).reshape(n, -1), kernel_array(r), lane_groups(np.arange(n)), work, gram, matched
         )
         return cls(gram.reshape(n, K, lags), matched, np.vecdot(r, r).real)
 
@@ -63,7 +63,7 @@ class NormalEquations:
         matched = np.empty((n, K), complex)
         work = empty_complex_lanes(rows * (K + 1))
         banded.dense_normal_equations(
-            kernel_array(H).reshape(n, -1), kernel_array(y), _groups(np.arange(n)), work, gram, matched
+            kernel_array(H).reshape(n, -1), kernel_array(y), lane_groups(np.arange(n)), work, gram, matched
         )
         return cls(gram.reshape(n, K, K), matched, np.vecdot(y, y).real)
 
@@ -156,7 +156,9 @@ class NormalEquations:
         x = np.empty((n, K), complex)
         work = tuple(map(empty_complex_lanes, sizes))
         equations = self._gram, kernel_array(np.broadcast_to(shift, (n, K)), float), kernel_array(v), scale
-        banded.solve(equations, _groups(blocks), _groups(np.arange(n)), tolerance, self._factor, work, x, wanted)
+        banded.solve(
+            equations, lane_groups(blocks), lane_groups(np.arange(n)), tolerance, self._factor, work, x, wanted
+        )
         return x
 
 
@@ -180,6 +182,6 @@ def _ring(at_least: int) -> int:
     return 1 << (at_least - 1).bit_length()
 
 
-def _groups(blocks: Array) -> Array:
+def lane_groups(blocks: Array) -> Array:
     """Deal the blocks to lanes. The last block fills any spare ones."""
     return np.append(blocks, [blocks[-1]] * (-len(blocks) % BLOCKS)).astype(np.intp).reshape(-1, BLOCKS)

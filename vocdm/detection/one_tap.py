@@ -3,11 +3,13 @@
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm.detection.equations import BLOCKS, NormalEquations
+from vocdm._kernels.complex_lanes import empty_complex_lanes
+from vocdm._kernels.jit import kernel_array
+from vocdm._kernels.symbol_gains import TILE, sum_by_stream
+from vocdm.detection.equations import convolve, lane_groups
 from vocdm.detection.transforms import Transform
 from vocdm.model.fading import Taps
 
-_TAPS_IN_CACHE = 2**16
 _LEAST_GAIN = 1e-13
 
 
@@ -16,47 +18,49 @@ def one_tap(taps: Taps, r: Array, transform: Transform, prior: Array, noise_vari
 
     What the known ``prior`` of the others contributes, as pilots do, is taken out first.
     """
-    lags = range(taps.first, taps.first + taps.gains.shape[2])
-    K = r.shape[2]
-    gain = _symbol_diagonal(taps.gains, lags, transform)
+    lags, K = taps.gains.shape[2:]
+    blocks = taps.gains.reshape(-1, lags, K)
+    diagonals = _dense_diagonals if transform.outer is None else _fourier_diagonals
+    gain, energy = (part.reshape(r.shape) for part in diagonals(blocks, taps.first, transform))
     if prior.any():
-        u = transform.apply(prior)
-        r = r - sum(taps.gains[:, :, index] * np.roll(u, lag, axis=-1) for index, lag in enumerate(lags))
+        early = np.roll(transform.apply(-prior), taps.first, axis=-1)
+        r = convolve(blocks, early.reshape(-1, K), r.reshape(-1, K)).reshape(r.shape)
 
-    blocks = taps.gains.reshape(-1, len(lags), K)
-    step = BLOCKS * max(_TAPS_IN_CACHE // (BLOCKS * blocks[0].size), 1)
-    pieces = [_received_energy(blocks[start : start + step], transform) for start in range(0, len(blocks), step)]
-    energy = np.concatenate(pieces).reshape(r.shape)
-
-    power = np.maximum(np.abs(gain) ** 2, _LEAST_GAIN * noise_variance)
+    power = np.maximum(gain.real**2 + gain.imag**2, _LEAST_GAIN * noise_variance)
     interference = np.maximum(energy - power, 0)
-    return prior + transform.invert(r) * gain.conj() / power, (noise_variance + interference) / power
+    return prior + transform.invert(r) * gain.conj() * (1 / power), (noise_variance + interference) / power
 
 
-def _received_energy(taps: Array, transform: Transform) -> Array:
-    """Return the energy that reaches each symbol, the diagonal of Uᴴ H Hᴴ U, for taps (n, lags, K)."""
+def _fourier_diagonals(taps: Array, first: int, transform: Transform) -> tuple[Array, Array]:
+    """Return each symbol's gain and received energy, the diagonals of Uᴴ H U and Uᴴ H Hᴴ U, for taps (n, lags, K).
+
+    A symbol lies on every Mth sample, so only the diagonals of H and H Hᴴ at multiples of M lead back to it.
+    """
     n, lags, K = taps.shape
-    lag, sample = np.indices((lags, K))
-    transposed = taps.reshape(n, -1).take((lags - 1 - lag) * K + (sample - lag) % K, axis=1)
-    # The normal equations of Hᵀ hold the upper half of H Hᴴ, and the lower half adds the conjugate.
-    upper = NormalEquations.from_taps(transposed, np.zeros((n, K), complex)).band
-    upper[:, :, 0] /= 2
-    return 2 * _symbol_diagonal(upper.swapaxes(1, 2), range(0, -lags, -1), transform).real
-
-
-def _symbol_diagonal(taps: Array, lags: range, transform: Transform) -> Array:
-    """Return the diagonal of Uᴴ B U, where B[k, (k − lags[d]) mod K] is ``taps[..., d, k]``."""
-    K = taps.shape[-1]
-    if transform.outer is None:
-        U = transform.apply(np.eye(K, dtype=complex)).T
-        return np.sum([taps[..., d, :] @ (U.conj() * np.roll(U, lag, axis=0)) for d, lag in enumerate(lags)], 0)
-    # A symbol lies on every Mth sample, so only the lags that are multiples of M lead back to it.
     M = transform.M
     N = K // M
-    first = -lags[0] % M
-    steps = np.array(lags[first::M], int)
-    turns = transform.outer.conj() * transform.outer[(np.arange(K) - steps[:, None]) % K] / N
-    grid = taps[..., first::M, :].reshape(*taps.shape[:-2], len(steps), N, M)
-    sums = np.einsum("...dnm,dnm->...md", grid, turns.reshape(len(steps), N, M))
-    tones = np.exp(-2j * np.pi * np.outer(steps, np.arange(N)) / K)
-    return np.tensordot(sums, tones, 1).swapaxes(-1, -2).reshape(*taps.shape[:-2], K)
+    steps = np.arange(0, lags, M)
+    sums = np.empty((2, n, len(steps) * M), complex)
+    work = tuple(map(empty_complex_lanes, (lags * TILE, sums.shape[2], sums.shape[2])))
+    outer = kernel_array(np.asarray(transform.outer))
+    sum_by_stream(kernel_array(taps).reshape(n, -1), first, outer, M, lane_groups(np.arange(n)), work, *sums)
+
+    def over_symbols(values: Array, shifts: Array) -> Array:
+        tones = np.exp(-2j * np.pi / K * np.outer(shifts, np.arange(N))) / N
+        return np.tensordot(values.reshape(n, -1, M), tones, (1, 0)).swapaxes(1, 2)
+
+    sums[1, :, M:] *= 2  # for the mirrored diagonals
+    return over_symbols(sums[0], steps + first + -first % M), over_symbols(sums[1], steps).real
+
+
+def _dense_diagonals(taps: Array, first: int, transform: Transform) -> tuple[Array, Array]:
+    """Return the same for a waveform of which nothing is known."""
+    n, lags, K = taps.shape
+    U = transform.apply(np.eye(K, dtype=complex)).T
+    gain = np.zeros((n, K), complex)
+    energy = np.zeros((n, K))
+    for lag in range(lags):
+        gain += taps[:, lag] @ (U.conj() * np.roll(U, first + lag, axis=0))
+        diagonal = np.vecdot(np.roll(taps[:, : lags - lag], lag, axis=2), taps[:, lag:], axis=1)  # of H Hᴴ
+        energy += (2 if lag else 1) * (diagonal @ (U.conj() * np.roll(U, lag, axis=0))).real
+    return gain, energy

@@ -1,7 +1,8 @@
 """A tapped delay line as a sum of independent components, each a profile over the lags times a mode in time."""
 
 import math
-from typing import NamedTuple
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -12,32 +13,44 @@ POWER_LEFT_OUT = 1e-10
 RAY_DOPPLER = 0.7  # of the largest shift, as in 3GPP TR 38.901
 MAX_TONE_SAMPLES = 2**24
 _MAX_SVD_WORK = 1e10
+_QUICK_SVD_WORK = 1e7
 
 
-class Components(NamedTuple):
+@dataclass(frozen=True, eq=False)
+class Components:
     """Coefficient p weighs the lag mode ``lag_mode_of[p]`` times the time mode ``time_mode_of[p]``."""
 
     lags: range
     lag_modes: Array  # (lags, modes), real
-    late_modes: Array  # (modes, samples), as a receiver meets them that is −lags[0] samples late
+    time_modes: Array  # (modes, samples), real unless there is a steady ray
     lag_mode_of: Array
     time_mode_of: Array
     deviations: Array
 
-    @property
-    def time_modes(self) -> Array:
-        return np.roll(self.late_modes, self.lags[0], axis=1)
-
-    def mode_weights(self, h: Array) -> Array:
-        """Map coefficients (..., ρ) to each time mode's weight at each lag: (..., lags, modes)."""
-        weights = np.zeros((*h.shape[:-1], self.lag_modes.shape[1], len(self.late_modes)), complex)
-        weights[..., self.lag_mode_of, self.time_mode_of] = h
-        return (self.lag_modes @ weights.view(float)).view(complex)
+    @cached_property
+    def late_modes(self) -> Array:
+        """The time modes as a receiver meets them that is −lags[0] samples late."""
+        return np.roll(self.time_modes, -self.lags[0], axis=1).astype(complex, order="C")
 
     def taps(self, h: Array, time_modes: Array) -> Array:
         """Map coefficients (..., ρ) to taps (..., lags, samples)."""
-        weights = self.mode_weights(h)
+        weights = (self.lag_modes @ self._grid(h).view(float)).view(complex)
         return (weights.reshape(-1, len(time_modes)) @ time_modes).reshape(*weights.shape[:-1], time_modes.shape[1])
+
+    def fades(self, h: Array) -> Array:
+        """Map coefficients (..., ρ) to the gain of each lag mode at each sample: (..., lag modes, samples)."""
+        grid = self._grid(h).reshape(-1, len(self.time_modes))
+        if np.iscomplexobj(self.time_modes):
+            fades = grid @ self.time_modes
+        else:  # Two real products take half the work of a complex one.
+            fades = np.empty((len(grid), self.time_modes.shape[1]), complex)
+            fades.real, fades.imag = np.split(np.vstack([grid.real, grid.imag]) @ self.time_modes, 2)
+        return fades.reshape(*h.shape[:-1], self.lag_modes.shape[1], self.time_modes.shape[1])
+
+    def _grid(self, h: Array) -> Array:
+        grid = np.zeros((*h.shape[:-1], self.lag_modes.shape[1], len(self.time_modes)), complex)
+        grid[..., self.lag_mode_of, self.time_mode_of] = h
+        return grid
 
 
 def decompose(lags: range, pulses: Array, cycles: float, samples: int, ray_share: float | None) -> Components:
@@ -60,8 +73,7 @@ def decompose(lags: range, pulses: Array, cycles: float, samples: int, ray_share
         time_mode_of = np.append(time_mode_of, len(time_modes))
         lag_modes = np.column_stack([lag_modes, ray / (np.linalg.norm(ray) or 1)])
         time_modes = np.vstack([time_modes, np.exp(2j * np.pi * RAY_DOPPLER * cycles * np.arange(samples) / samples)])
-    late_modes = np.roll(time_modes, -lags[0], axis=1).astype(complex, order="C")
-    return Components(lags, lag_modes.copy(), late_modes, lag_mode_of, time_mode_of, np.sqrt(powers))
+    return Components(lags, lag_modes.copy(), time_modes, lag_mode_of, time_mode_of, np.sqrt(powers))
 
 
 def raised_cosine(t: Array, roll_off: float) -> Array:
@@ -94,9 +106,18 @@ def sampled_pulses(delays: Array, roll_off: float, K: int) -> tuple[range, Array
 
 def _principal_components(factor: Array) -> tuple[Array, Array]:
     """Return the eigenvectors and eigenvalues of F Fᵀ, with signs that do not depend on the LAPACK at hand."""
-    vectors, values, _ = np.linalg.svd(factor, full_matrices=False)
-    first_large = np.argmax(np.abs(vectors) > 0.7 * np.abs(vectors).max(axis=0), axis=0)
-    return vectors * np.sign(vectors[first_large, np.arange(len(values))]), values**2
+    rows, columns = factor.shape
+    if rows > columns and rows * columns**2 > _QUICK_SVD_WORK:
+        # FᵀF is far quicker to decompose. It resolves eigenvalues down to 1e-14 of the largest, and none below counts.
+        powers, mixtures = (part[..., ::-1] for part in np.linalg.eigh(factor.T @ factor))
+        values = np.sqrt(powers[powers > 1e-14 * powers[0]])
+        vectors = ((mixtures[:, : len(values)] / values).T @ factor.T).T
+    else:
+        vectors, values, _ = np.linalg.svd(factor, full_matrices=False)
+    for vector in vectors.T:
+        sizes = np.abs(vector)
+        vector *= np.sign(vector[np.argmax(sizes > 0.7 * sizes.max())])
+    return vectors, values**2
 
 
 def tone_count(cycles: float) -> int:
@@ -113,8 +134,14 @@ def _jakes_modes(cycles: float, K: int) -> tuple[Array, Array]:
     """
     tones = tone_count(cycles)
     shifts = cycles * np.cos(np.pi / 2 * (np.arange(tones) + 0.5) / tones)
-    phases = 2 * np.pi / K * np.outer(np.arange(K) - (K - 1) / 2, shifts)
-    (even, even_powers), (odd, odd_powers) = (_principal_components(part(phases)) for part in (np.cos, np.sin))
+    # Each tone is the product of a slow and a fast factor, which saves most of the exponentials.
+    step = math.isqrt(K)
+    slow, fast = (
+        np.exp(2j * np.pi / K * np.outer(times, shifts)) for times in (np.arange(0, K, step) - (K - 1) / 2, range(step))
+    )
+    waves = (slow[:, None] * fast).reshape(-1, tones)[:K]
+    (even, even_powers), (odd, odd_powers) = (_principal_components(part.copy()) for part in (waves.real, waves.imag))
     powers = np.concatenate([even_powers, odd_powers])
     order = np.argsort(-powers, kind="stable")
-    return np.concatenate([even.T, odd.T])[order] * math.sqrt(K), powers[order]
+    modes = [*even.T, *odd.T]
+    return np.array([modes[index] * math.sqrt(K) for index in order]), powers[order]

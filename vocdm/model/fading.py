@@ -77,7 +77,8 @@ class FrameFading:
             return Taps(np.asarray(gains, complex).reshape(*h.shape[:2], -1, self._K), self.lags[0])
         if is_built_in(self.channel, TDLChannel, ignoring=["sample"]):
             parts = self.channel._parts
-            return Taps(parts.mode_weights(h) @ self._without_prefixes(parts.time_modes).swapaxes(0, 1), self.lags[0])
+            fades = self._without_prefixes(parts.fades(h[:, 0])).swapaxes(1, 2)
+            return Taps((parts.lag_modes @ fades.view(float)).view(complex), self.lags[0])
         gains = np.asarray(self.channel.taps(h[:, 0], self._frame.samples), complex)
         return Taps(self._without_prefixes(gains).swapaxes(1, 2), self.lags[0])
 

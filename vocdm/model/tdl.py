@@ -278,7 +278,7 @@ class TDLChannel(GaussianChannel):
 
     @property
     def cycles(self) -> float:
-        return self.max_doppler * self._parts.late_modes.shape[1] / self.sampling_rate
+        return self.max_doppler * self._parts.time_modes.shape[1] / self.sampling_rate
 
     @property
     def longest_delay(self) -> float:
@@ -338,6 +338,6 @@ class TDLChannel(GaussianChannel):
 
     def _expansion(self, K: int) -> tuple[Array, Array]:
         parts = self._parts
-        mixing = np.zeros((len(parts.lags), len(parts.late_modes), self.rho))
+        mixing = np.zeros((len(parts.lags), len(parts.time_modes), self.rho))
         mixing[:, parts.time_mode_of, np.arange(self.rho)] = parts.lag_modes[:, parts.lag_mode_of] * parts.deviations
         return mixing, np.ascontiguousarray(parts.time_modes.real)
