@@ -1,3 +1,6 @@
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -48,3 +51,31 @@ def test_a_failure_halfway_through_the_swap_is_undone(tmp_path, monkeypatch):
     with pytest.raises(PermissionError):
         publish(tmp_path, a="2", b="2")
     assert visible(tmp_path) == {"a": "1", "b": "1"}
+
+
+@pytest.mark.skipif(os.name != "posix", reason="uses POSIX locks")
+def test_the_folder_of_a_killed_run_goes_and_that_of_a_live_one_stays(tmp_path):
+    program = (
+        "import pathlib, sys; from vocdm.companion.building.publish import staged\n"
+        "with staged(pathlib.Path(sys.argv[1]), 'other'): print(flush=True); input()"
+    )
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", program, tmp_path], **pipes) as run:
+        run.stdout.readline()
+        (folder,) = tmp_path.glob(".staging-*")
+        for path in folder.rglob("*"):
+            os.utime(path, (0, 0))
+        publish(tmp_path, a="1")
+        assert (folder / "ready").is_dir()
+        run.kill()
+    publish(tmp_path, a="2")
+    assert visible(tmp_path) == {"a": "2"}
+
+
+def test_a_folder_with_no_lock_goes_only_once_it_is_old(tmp_path):
+    for name in ("old/ready", "recent/ready", "users/notes"):
+        (tmp_path / f".staging-{name}").mkdir(parents=True)
+        if "recent" not in name:
+            os.utime(tmp_path / f".staging-{name}", (0, 0))
+    publish(tmp_path, a="1")
+    assert {path.name for path in tmp_path.glob(".staging-*")} == {".staging-recent", ".staging-users"}

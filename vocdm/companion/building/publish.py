@@ -5,25 +5,56 @@ import shutil
 import signal
 import sys
 import tempfile
+import time
 from collections.abc import Iterator
 from contextlib import contextmanager
 from itertools import count
 from pathlib import Path
+from typing import TextIO
 
 from vocdm.analysis.runs.storage import read_json, write_json
+
+_SECONDS_IN_A_DAY = 86_400
 
 
 @contextmanager
 def staged(out: Path, owner: str) -> Iterator[tuple[Path, Path]]:
     """Yield a folder whose entries move into ``out`` on success, and a scratch folder."""
     out.mkdir(parents=True, exist_ok=True)
+    for folder in filter(_is_abandoned, list(out.glob(".staging-*"))):
+        shutil.rmtree(folder, ignore_errors=True)
     work = Path(tempfile.mkdtemp(prefix=".staging-", dir=out))
     try:
-        (ready := work / "ready").mkdir()
-        yield ready, work
-        _publish(ready, out, out / f".vocdm-{owner}.json", work / "replaced")
+        with (work / "unlocked").open("w") as lock:
+            if _could_lock(lock):
+                (work / "unlocked").rename(work / "lock")
+            (ready := work / "ready").mkdir()
+            yield ready, work
+            _publish(ready, out, out / f".vocdm-{owner}.json", work / "replaced")
     finally:
         shutil.rmtree(work, ignore_errors=True)
+
+
+def _is_abandoned(work: Path) -> bool:
+    """A run holds its folder's lock until it ends, however it ends. A folder with no lock must lie idle for a day."""
+    try:
+        if not (work / "lock").exists():
+            changes = [path.stat().st_mtime for path in [work / "ready", *work.rglob("*")]]
+            return time.time() - max(changes) > _SECONDS_IN_A_DAY
+        with (work / "lock").open("r+") as lock:
+            return _could_lock(lock)
+    except OSError:
+        return False
+
+
+def _could_lock(file: TextIO) -> bool:
+    try:
+        import fcntl  # Windows lacks it, and some network file systems refuse it.
+
+        fcntl.flock(file, fcntl.LOCK_EX | fcntl.LOCK_NB)
+    except (ImportError, OSError):
+        return False
+    return True
 
 
 def _digest(path: Path) -> str:
