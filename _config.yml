@@ -19,6 +19,8 @@ sphinx:
     autodoc_member_order: bysource
     autodoc_typehints: none
     bibtex_default_style: plain
+    copybutton_prompt_is_regexp: true
+    copybutton_prompt_text: '>>> |\.\.\. '
     html_copy_source: false
     myst_heading_anchors: 2
     nb_merge_streams: true

@@ -10,7 +10,7 @@ from urllib.request import url2pathname
 
 import pytest
 import yaml
-from playwright.sync_api import sync_playwright
+from playwright.sync_api import expect, sync_playwright
 
 from vocdm.companion.sources import NOTEBOOKS, ROOT
 
@@ -19,6 +19,7 @@ OFFLINE = ["--disable-background-networking", "--disable-component-update", "--d
 CONTENTS = yaml.safe_load((ROOT / "_toc.yml").read_text())
 PAGES = ["index", *(Path(chapter["file"]).name for part in CONTENTS["parts"] for chapter in part["chapters"])]
 PHONE = {"width": 375, "height": 700}
+LAPTOP = {"width": 1280, "height": 800}
 
 pytestmark = [
     pytest.mark.skipif(not CHROMIUM and "VOCDM_BOOK" not in os.environ, reason="Chromium is not on the PATH"),
@@ -65,6 +66,7 @@ def faults(tab, path):
         const all = (selector) => [...document.querySelectorAll(selector)];
         const prose = document.querySelector("article").cloneNode(true);
         prose.querySelectorAll("pre, code, .sig, .math, script").forEach((node) => node.remove());
+        const isCutOff = (node) => node.querySelector("mjx-math").offsetWidth > node.clientWidth + 1;
         const report = (kind, nodes) => nodes.map((node) => `${kind}: ${node.src ?? node.textContent ?? node}`);
         return [
             ...report("unrendered", all(".math").filter((node) => !node.querySelector("mjx-container"))),
@@ -73,6 +75,7 @@ def faults(tab, path):
             ...report("image", all("article img").filter((node) => !node.naturalWidth || node.alt.length < 20)),
             ...report("stray", all(".output.stderr, .output.text_plain, .problematic")),
             ...report("wide", all("article table").filter((node) => node.scrollWidth > innerWidth)),
+            ...report("cut off", all("div.math > mjx-container").filter(isCutOff).map((node) => node.parentNode)),
             ...(document.documentElement.scrollWidth > innerWidth ? ["wider than a phone"] : []),
         ];
     }""")
@@ -125,3 +128,46 @@ def test_citations_lead_to_the_bibliography(html, tab):
     target = tab.locator("article a[href^='references.html#']").first.get_attribute("href")
     tab.goto((html / "references.html").as_uri())
     assert "Surabhi" in tab.locator(target.removeprefix("references.html")).text_content()
+
+
+@pytest.mark.parametrize("choice", [("Accessibility", "Activate"), ("Math Settings", "Math Renderer", "SVG")])
+def test_a_choice_in_mathjaxs_menu_leaves_later_pages_whole(choice, html, tab):
+    tab.set_viewport_size(LAPTOP)
+    tab.goto((html / "system_model.html").as_uri())
+    tab.locator("mjx-container").first.click(button="right")
+    for item in choice:
+        (entry := tab.locator(".CtxtMenu_MenuItem:visible", has_text=item).first).hover()
+    entry.click()
+    tab.wait_for_function("localStorage.getItem('MathJax-Menu-Settings')")
+    tab.goto((html / "when.html").as_uri())
+    tab.wait_for_selector("mjx-container[jax=SVG]" if "SVG" in choice else "mjx-container[aria-label='upper M']")
+
+
+def test_the_drawer_of_contents_closes_on_the_chosen_section(html, tab):
+    tab.goto((html / "system_model.html").as_uri())
+    tab.locator("button.secondary-toggle:visible").first.click()
+    tab.locator("dialog[open] a", has_text="Try this").click()
+    expect(tab.locator("dialog[open]")).to_have_count(0)
+    expect(tab.locator("#try-this > h2")).to_be_in_viewport()
+
+
+@pytest.mark.parametrize("name", NOTEBOOKS)
+def test_a_laptop_gets_tables_and_not_cards(name, html, tab):
+    tab.set_viewport_size(LAPTOP)
+    tab.goto((html / f"{name}.html").as_uri())
+    assert tab.locator("table.stacked").count() == 0
+
+
+def test_a_notebook_is_saved_from_a_folder(html, tab):
+    tab.goto((html / "papr.html").as_uri())
+    with tab.expect_download() as saving:
+        tab.click("text=Download this notebook")
+    assert saving.value.suggested_filename == "papr.ipynb"
+    assert saving.value.path().read_bytes() == (html / "notebooks" / "papr.ipynb").read_bytes()
+
+
+def test_a_copied_example_has_no_prompts(html, tab):
+    tab.goto((html / "api.html").as_uri())
+    tab.evaluate("addEventListener('copy', () => { window.copied = document.activeElement.value; })")
+    tab.locator("div.highlight", has_text=">>> papr_bound").locator("button.copybtn").click()
+    assert tab.evaluate("window.copied") == 'papr_bound(VOCDM(M=4, N=3), "bpsk")'

@@ -104,8 +104,8 @@ def test_the_book_numbers_equations_and_a_lone_page_drops_its_links():
         '$$\nx\n$$\n\nSee [limits](../book/limits.md), [Peak power](papr.ipynb) and [Li](https://example.org "li2021").'
     )
     notebook = nbformat.v4.new_notebook(cells=[nbformat.v4.new_markdown_cell(text)])
-    whole, alone = (as_chapter("a", notebook, whole_book=flag).cells[0].source for flag in (True, False))
-    assert whole == "$$\nx\n$$ (a-1)\n\nSee [limits](limits.md), [Peak power](papr.ipynb) and Li {cite}`li2021`."
+    whole, alone = (as_chapter("papr", notebook, whole_book=flag).cells[0].source for flag in (True, False))
+    assert whole == "$$\nx\n$$ (papr-1)\n\nSee [limits](limits.md), [Peak power](papr.ipynb) and Li {cite}`li2021`."
     assert alone.endswith("See limits, Peak power and Li {cite}`li2021`.")
 
 

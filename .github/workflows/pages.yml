@@ -25,6 +25,9 @@ jobs:
           cache: pip
           cache-dependency-path: constraints.txt
       - run: make book
+        env:
+          # The pages link to the repository and to Binder, which only a public one allows.
+          VOCDM_REPOSITORY: ${{ !github.event.repository.private && github.repository || '' }}
       - uses: actions/upload-pages-artifact@v5
         with:
           path: _build/html

@@ -6,7 +6,7 @@ from pathlib import Path
 
 import nbformat
 
-from vocdm.companion.building import site
+from vocdm.companion.building import downloads, site
 from vocdm.companion.building.execute import execute
 from vocdm.companion.building.overview import write_overview
 from vocdm.companion.building.progress import Progress
@@ -19,6 +19,7 @@ def _locations(out: Path, results: str) -> dict[str, str]:
     """Notebooks run two levels below ``out``. A relative path keeps this machine's folders out of them."""
     if out.resolve() == (ROOT / "notebooks").resolve():
         raise ValueError(f"--out {out} is where the notebooks' sources are; choose another folder")
+    downloads.repository()  # A mistake in its name must show before the simulations.
     return {"output_dir": results, "checkpoint_dir": "../../checkpoints"}
 
 

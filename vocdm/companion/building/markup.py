@@ -1,6 +1,8 @@
 """From an executed notebook to a chapter. The notebooks hold plain Markdown, and only the book sees MyST."""
 
+import base64
 import copy
+import html
 import json
 import re
 from collections.abc import Iterator
@@ -9,22 +11,38 @@ from itertools import count
 import nbformat
 from nbformat import NotebookNode
 
+from vocdm.companion.building.downloads import ARCHIVE, PAGE_LINK, online, standalone
+
 
 def as_chapter(name: str, executed: NotebookNode, *, whole_book: bool = True) -> NotebookNode:
     """Keep the working cells, turn what the furniture says into text, and number the figures and equations."""
     chapter = copy.deepcopy(executed)
     equations = count(1)
     chapter.cells = [part for cell in chapter.cells for part in _parts(cell)]
-    download = f'<a href="notebooks/{name}.ipynb" download>Download this notebook</a> to run it in Jupyter.'
-    chapter.cells.append(nbformat.v4.new_markdown_cell(download))
     for cell in (cell for cell in chapter.cells if cell.cell_type == "markdown"):
         text = re.sub(r"(?ms)^ *\$\$\n.*?^ *\$\$", lambda math: f"{math[0]} ({name}-{next(equations)})", cell.source)
         text = re.sub(r'\[([^][]+)\]\(http\S+ "(\w+)"\)', r"\1 {cite}`\2`", text)  # a link's title is its key
-        pages = r"\[([^][]+)\]\((?:\.\./book/)?(\w+\.(?:md|ipynb)(?:#[\w-]+)?)\)"
-        cell.source = re.sub(pages, r"[\1](\2)" if whole_book else r"\1", text)
+        cell.source = PAGE_LINK.sub(_book_link if whole_book else r"\1", text)
+    chapter.cells.append(nbformat.v4.new_markdown_cell(_offer(name)))
     if not whole_book and any("{cite}" in cell.source for cell in chapter.cells):
         chapter.cells.append(nbformat.v4.new_markdown_cell("## References\n\n```{bibliography}\n```"))
     return chapter
+
+
+def _book_link(link: re.Match[str]) -> str:
+    words, stem, suffix, rest = link.groups("")
+    if rest.startswith("?"):  # MyST would take a query for a part of the file's name.
+        return f'<a href="{stem}.html{html.escape(rest)}">{words}</a>'
+    return f"[{words}]({stem}.{suffix}{rest})"
+
+
+def _offer(name: str) -> str:
+    content = base64.b64encode(standalone(name)).decode()
+    attributes = f'href="notebooks/{name}.ipynb" download="{name}.ipynb" data-notebook="{content}"'
+    return (
+        f"<a {attributes}>Download this notebook</a> to run it in Jupyter. To get `vocdm`, save "
+        f'<a href="{ARCHIVE}" download>its source</a> and run `pip install ./{ARCHIVE}`. {online(name)}'
+    )
 
 
 def _parts(cell: NotebookNode) -> Iterator[NotebookNode]:

@@ -1,5 +1,6 @@
 """From executed notebooks and the book's pages to HTML."""
 
+import json
 import os
 import re
 import shutil
@@ -11,12 +12,12 @@ import nbformat
 import yaml
 from nbformat import NotebookNode
 
+from vocdm.companion.building import downloads
 from vocdm.companion.building.execute import BuildError
 from vocdm.companion.building.markup import as_chapter
-from vocdm.companion.sources import ROOT, notebook_path
+from vocdm.companion.sources import ROOT
 
 _JUPYTER_BOOK = "from jupyter_book.cli.main import main; main()"
-_MATHJAX_IN_USE = ("tex-chtml.js", "input/tex/", "output/chtml/")
 
 
 def copy_files(source: Path, target: Path, pattern: str = "*") -> None:
@@ -34,6 +35,9 @@ def compile_html(source: Path, chapters: dict[str, NotebookNode], html: Path, *,
     for name, executed in chapters.items():
         nbformat.write(as_chapter(name, executed, whole_book=whole_book), source / f"{name}.ipynb")
     config = yaml.safe_load((ROOT / "_config.yml").read_bytes())
+    if repository := downloads.repository():
+        button = {"repository_url": f"https://github.com/{repository}", "use_repository_button": True}
+        config["sphinx"]["config"]["html_theme_options"] |= button
     if whole_book:  # the pages and notebooks lie side by side here, which puts index.html at the top
         toc = re.sub(r"\b(book|notebooks)/", "", (ROOT / "_toc.yml").read_text("utf-8"))
     else:
@@ -55,13 +59,17 @@ def compile_html(source: Path, chapters: dict[str, NotebookNode], html: Path, *,
             "Sphinx did not build the pages cleanly:\n" + ("\n".join(complaints) or report or result.stdout)
         )
     (source / "_build" / "html").rename(html)
-    _trim_mathjax(html / "_static" / "mathjax")
+    _prepare_mathjax(html / "_static" / "mathjax")
+    downloads.write_archive(html / downloads.ARCHIVE)
     (html / "notebooks").mkdir()
     for name in chapters:
-        shutil.copyfile(notebook_path(name), html / "notebooks" / f"{name}.ipynb")
+        (html / "notebooks" / f"{name}.ipynb").write_bytes(downloads.standalone(name))
 
 
-def _trim_mathjax(folder: Path) -> None:
-    for file in list(folder.rglob("*")):
-        if file.is_file() and not file.relative_to(folder).as_posix().startswith(_MATHJAX_IN_USE):
-            file.unlink()
+def _prepare_mathjax(folder: Path) -> None:
+    """Drop the bundles that the pages do not load, and keep the subfolders, from which MathJax's menu loads parts."""
+    for bundle in set(folder.glob("*.js")) - {folder / "tex-chtml.js"}:
+        bundle.unlink()
+    for rules in list(folder.glob("sre/mathmaps/*.json")):  # reading.js loads these as scripts
+        script = f"document.currentScript.dataset.rules = {json.dumps(rules.read_text('utf-8'))};"
+        rules.rename(rules.with_suffix(".js")).write_text(script, "ascii")
