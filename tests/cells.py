@@ -26,8 +26,8 @@ def tags(cell):
     return cell.metadata.get("tags", [])
 
 
-def run(path, folder, parameters):
-    """Return the namespace, and all that the cells said."""
+def run(path, folder, parameters, edit=lambda source: [source]):
+    """Return the namespace, and all that the cells said. ``edit`` gives what a reader runs in place of a cell."""
     namespace, said = {"In": []}, io.StringIO()
 
     def display(shown, **_):
@@ -47,8 +47,9 @@ def run(path, folder, parameters):
         plt.rc_context(),
     ):
         for cell in code_cells(path):
-            namespace["In"].append(cell.source)
-            exec(cell.source, namespace)
+            for source in edit(cell.source):
+                namespace["In"].append(source)
+                exec(source, namespace)
             plt.close("all")
             if "parameters" in tags(cell):
                 namespace |= {name: value for name, value in parameters.items() if name in namespace}

@@ -18,7 +18,7 @@ from reference import fourier
 
 import vocdm
 from vocdm.companion.building.markup import as_chapter
-from vocdm.companion.chapter import ConclusionError
+from vocdm.companion.chapter import Chapter, ConclusionError
 from vocdm.companion.cli import _read
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import NOTEBOOKS, ROOT, notebook_path
@@ -48,10 +48,11 @@ PINNED = {
 @pytest.mark.parametrize("case", CASES)
 @pytest.mark.parametrize("notebook", NOTEBOOKS)
 def test_a_rerun_shows_facts_and_no_conclusion(notebook, case, tmp_path):
-    _, said = run(notebook_path(notebook), tmp_path, FEW | CASES[case])
+    namespace, said = run(notebook_path(notebook), tmp_path, FEW | CASES[case])
     facts = re.sub(r'<span class="quoted">.*\*\*<br>|```python[^`]*```', "", said)
     assert not re.search(r"K = (12|400)\b|\(2,6\)|rebuilt|\bnan\b|\binf\b|np\.|conclusion|object at", facts)
     assert said.count("Parameters in force") == 1
+    assert not namespace["page"]._departures(), "its own cells would withhold its conclusions; see Outline.fixed"
     for link in re.findall(r'href="(results/.*?)"', said):
         assert len((tmp_path / link).read_bytes()) > 5
     for name, columns in PINNED.get(notebook, {}).items():
@@ -129,22 +130,43 @@ def test_edits_in_a_live_kernel_mislabel_nothing(tmp_path):
     def sizes(text):
         return set(re.findall(r"K = (\d+);", text))
 
-    assert "Fig. 1(a), rebuilt" in first and "rebuilt" not in stale + fresh + longer
+    assert "Fig. 1(a), rebuilt" in first and "Fig. 1(a), rebuilt" in stale and "rebuilt" not in fresh + longer
     assert [sizes(text) for text in (first, stale, fresh, longer)] == [{"12"}, {"12"}, {"16"}, {"16"}]
     assert "| VOCDM(2,6) | 12 |" in stale and "| VOCDM(2,8) | 12 |" in fresh and "| VOCDM(2,6)" not in fresh
     assert "| rotated SC | 8 |" in longer
 
 
-def test_a_conclusion_needs_the_defaults_the_notebooks_own_cells_and_the_evidence(tmp_path, capsys):
-    namespace, _ = run(notebook_path("system_model"), tmp_path, {"seed": 3})
+def test_a_conclusion_needs_the_defaults_and_the_evidence(tmp_path):
+    namespace, _ = run(notebook_path("system_model"), tmp_path, {"seed": 3}, lambda cell: [cell, "print(np.pi)"])
     page = namespace["page"]
-    namespace["In"].append("shapes[0].N")
     assert page.is_as_written
     page.conclude("So it is.", holds=False, headline="Big news.")
     assert not page._findings
-    namespace["In"].append("shapes.pop()")
+    page.tabulate("mine", [{"a": 1}], "", vocdm.BEMChannel(1, 2))
+    assert not page.is_as_written
+    page.tabulate("mine", [{"a": 1}], "", vocdm.BEMChannel(1, 1))
+    assert page.is_as_written
+    namespace["shapes"].pop()
     assert not page.is_as_written
     assert not run(notebook_path("system_model"), tmp_path, {"L": 2})[0]["page"].is_as_written
+
+
+def test_a_drawn_figure_stores_its_results_once_and_a_rerun_replaces_them(tmp_path):
+    def draw(K):
+        page = Chapter("system_model", {"output_dir": tmp_path}, "1.3")
+        curves = [vocdm.simulate_ber(w(K), vocdm.AWGN(), "qpsk", [0, 2], n_jobs=1) for w in (vocdm.SC, vocdm.OCDM)]
+        page.caption("rates", vocdm.plot.ber(curves), "Two curves.", curves)
+        page.tabulate("last", [{"BER": curve} for curve in curves], "Their ends.")
+        return curves
+
+    draw(6)
+    curves = draw(4)
+    files = sorted((tmp_path / "system_model-results").iterdir())
+    assert [file.name for file in files] == ["rates.01.SC.json", "rates.02.OCDM.json"]
+    assert [vocdm.BerCurve.load(file).waveform.K for file in files] == [4, 4]
+    rows = list(csv.DictReader((tmp_path / "rates.csv").read_text("utf-8-sig").splitlines()))
+    assert list(rows[0]) == list(curves[0].columns())
+    assert [float(row["ber"]) for row in rows] == [*curves[0].ber, *curves[1].ber]
 
 
 def test_a_false_conclusion_fails_the_default_build(tmp_path):

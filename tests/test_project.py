@@ -66,7 +66,7 @@ def test_every_spelling_of_an_import_is_found():
 
 
 def test_imports_point_one_way():
-    assert {path.parent.name for path in (ROOT / "vocdm").glob("*/__init__.py")} == {*LAYERS, "_release_1_0"}
+    assert {path.parent.name for path in (ROOT / "vocdm").glob("*/__init__.py")} == {*LAYERS, "_releases"}
     for depth, layer in enumerate(LAYERS):
         users = {file.partition("/")[0] for file in importers(f"vocdm.{layer}")}
         assert users and not users & set(LAYERS[:depth])
@@ -75,8 +75,9 @@ def test_imports_point_one_way():
 def test_each_folder_keeps_to_its_job():
     assert {file.partition("/")[0] for file in importers("numba", "llvmlite")} == {"_kernels"}
     assert not [file for file in importers("vocdm.model", "vocdm.detection") if file.startswith("analysis/runs/")]
-    for file in importers("vocdm._release_1_0"):
-        assert "release 1.0" in ast.get_docstring(ast.parse((ROOT / "vocdm" / file).read_text("utf-8")))
+    entry_points = {f"companion/{name}.py" for name in ("__init__", "chapter", "page", "survey")}
+    users = {file for file in importers("vocdm._releases") if not file.startswith("_releases/")}
+    assert users == {*entry_points, "presentation/__init__.py"}
 
 
 def test_the_reference_lists_every_public_name():

@@ -13,6 +13,7 @@ from vocdm.companion.parameters import parameter_files, path_files, waveform_lis
 from vocdm.companion.sources import ROOT, Parameter
 
 PATHS = [[0, 310e-9, 1090e-9], [0, -1.5, -10]]
+DECLARED = dict.fromkeys(["paths", "waveforms"], Parameter("auto", "a file"))
 
 
 @pytest.fixture
@@ -90,10 +91,7 @@ def test_the_example_and_files_that_are_no_tables(tmp_path):
 def folder(tmp_path_factory):
     """A folder for parameter files, while each notebook takes only paths and waveforms."""
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr(parameter_files, "settable", lambda _: ["paths", "waveforms"])
-        patch.setattr(
-            parameter_files, "declared", lambda _: dict.fromkeys(["paths", "waveforms"], Parameter("auto", "a file"))
-        )
+        patch.setattr(parameter_files, "settable", lambda _: list(DECLARED))
         yield tmp_path_factory.mktemp("parameters")
 
 
@@ -109,7 +107,7 @@ def test_paths_are_found_from_the_parameter_file(folder):
 @given(st.text(st.characters(exclude_characters="/\0") | st.sampled_from("#: '\"\\\t\n\xa0\x85\u2028\udce9😀")))
 def test_a_written_path_reads_back(folder, name):
     given = {"paths": str(folder / f"{name}.csv"), "waveforms": [str(folder / "a,\xa0#😀.npy"), "vocdm(2,6)"]}
-    (folder / "p.yaml").write_text(parameter_files.dump("choosing", given), "utf-8")
+    (folder / "p.yaml").write_text(parameter_files.dump("choosing", given, DECLARED), "utf-8")
     assert parameter_files.load(folder / "p.yaml") == given
 
 
@@ -124,7 +122,7 @@ def test_waveform_objects_among_names(folder):
     for mistake, message in [(fourier(4), "MatrixWaveform"), ([VOCDM], "the class VOCDM"), ("a\n.npy", "control")]:
         with pytest.raises(ValueError, match=message):
             waveform_lists.read(mistake)
-    (folder / "p.yaml").write_text(parameter_files.dump("choosing", {"paths": "auto", "waveforms": [own]}))
+    (folder / "p.yaml").write_text(parameter_files.dump("choosing", {"paths": "auto", "waveforms": [own]}, DECLARED))
     with pytest.raises(ValueError, match="unknown waveform '<object sc>'"):
         parameter_files.load(folder / "p.yaml")
 

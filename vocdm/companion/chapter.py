@@ -10,16 +10,17 @@ from pathlib import Path
 from typing import Any
 
 import matplotlib as mpl
+import numpy as np
 
-from vocdm.companion import automatic
+from vocdm import _releases
 from vocdm.companion.claims import diversity as diversity_claims
 from vocdm.companion.claims import exact_diversity as exact_claims
 from vocdm.companion.claims import papr as papr_claims
 from vocdm.companion.claims import system_model as model_claims
+from vocdm.companion.parameters import automatic
 from vocdm.companion.parameters.as_code import as_code
-from vocdm.companion.parameters.settings import EDITION
 from vocdm.companion.record import Record
-from vocdm.companion.sources import code_cells, declared, settable
+from vocdm.companion.results import strays
 from vocdm.model.constellations import Constellation
 from vocdm.presentation import (
     ber_tables,
@@ -53,7 +54,9 @@ __all__ = [
     "text",
 ]
 
-_OF_NO_CONSEQUENCE = {"profile", "seed", "n_jobs"}
+__getattr__ = _releases.moved
+
+_OF_NO_CONSEQUENCE = {"profile", "seed", "n_jobs", "running", "output_dir", "checkpoint_dir"}
 _SHORTHANDS = {
     "shapes": "every VOCDM shape of K symbols",
     "channel": "the channel that these parameters describe",
@@ -69,17 +72,25 @@ class ConclusionError(Exception):
 class Chapter(Record):
     """Checks the notebook's parameters, and gives each in ``namespace`` the value that the page lists for it.
 
-    That fills in each "auto", reads units and builds the listed waveforms.
+    That fills in each "auto", reads units and builds the listed waveforms. ``edition`` is the release that the
+    notebook is from, and those of earlier ones get a subclass that keeps their meaning.
     """
 
+    def __new__(cls, notebook: str, namespace: dict[str, Any], edition: str = "1.1") -> "Chapter":
+        from vocdm._releases.pages import CHAPTERS  # imported late, since it builds on this class
+
+        return super().__new__(CHAPTERS.get(edition, cls))
+
     def __init__(self, notebook: str, namespace: dict[str, Any], edition: str = "1.1") -> None:
+        self._namespace = namespace
         self._history: list[str] = namespace.get("In", [])
         self._first_cell = len(self._history)
-        super().__init__(notebook, namespace, edition)
-        self._in_force = {name: value for name, value in self._values().items() if name in declared(notebook)}
+        self._strays: dict[str, set[str]] = {}  # by figure or table
+        super().__init__(notebook, namespace)
+        self._in_force = {name: value for name, value in self._values().items() if name in self._declared}
         if "checkpoint_dir" in self._in_force:
             self._in_force["checkpoint_dir"] = self.running["checkpoint"]
-        namespace.update({name: copy.copy(v) if isinstance(v, list) else v for name, v in self._in_force.items()})
+        namespace.update({name: _own_copy(value) for name, value in self._in_force.items()})
         mpl.rcParams.update(style.SETTINGS)
 
     def shorthands(self, *names: str) -> list[Any]:
@@ -87,35 +98,31 @@ class Chapter(Record):
         found = self._values()
         if "running" in names:
             found["running"] = {"seed": self.settings.seed, **self.running}
+        self._in_force |= {name: found[name] for name in names}
         meanings = "; ".join(f"`{name}` is {_SHORTHANDS[name]}" for name in names)
         self.say(f'<div class="caption">\n\nIn the cells below, {meanings}.\n\n</div>')
-        return [found[name] for name in names]
+        return [_own_copy(found[name]) for name in names]
 
     def _values(self) -> dict[str, Any]:
         run = self.settings
-        found = {name: getattr(run, name) for name in declared(self._notebook)}
-        if self._edition != EDITION:
-            return found
+        found = super()._values()
         for name, value in found.items():
             if isinstance(value, Constellation):  # it stays the name, or the points, that the reader wrote
                 found[name] = value.points.tolist() if value.name == "own" else value.name
         if "K" in found:
             found["shapes"] = automatic.all_shapes(run.K)
-        if self._notebook != "papr":
-            found["channel"] = getattr(run, "link", run.channel)
-        if self._notebook == "choosing":
+        if "L" in found or "paths" in found:
+            found["channel"] = run.get("link", run.channel)
+        if "K" in found and not found.keys() & {"L", "Q"}:
             found["model"] = run.model
         return found
 
     def _as_code(self) -> list[str]:
-        if self._edition != EDITION:
-            return super()._as_code()
         found = self._values()
-        meanings = {name: declared(self._notebook)[name].meaning for name in settable(self._notebook)}
-        meanings = meanings | {name: words for name, words in _SHORTHANDS.items() if name in found.keys() - meanings}
-        lines = [f"{name} = {as_code(found[name])}  # {meaning}" for name, meaning in meanings.items()]
+        lines = super()._as_code()
+        for name in (name for name in _SHORTHANDS if name in found.keys() - self._declared):
+            lines.append(f"{name} = {as_code(found[name])}  # {_SHORTHANDS[name]}")
         if "checkpoint_dir" in found:
-            lines.append("checkpoint_dir = None  # folder for saved progress")
             keywords = '{"seed": seed, "n_jobs": n_jobs, "checkpoint": checkpoint_dir}'
             lines.append(f"running = {keywords}  # {_SHORTHANDS['running']}")
         return ["import numpy as np", "import vocdm", "from vocdm import paper", "", *lines]
@@ -130,50 +137,50 @@ class Chapter(Record):
                     typed[name] = last._as_typed[name]
         return typed
 
-    @property
-    def _is_unedited(self) -> bool:
-        """Whether the cells run since the parameters are the notebook's own, with none left out."""
-        cells = [source.strip() for source, _ in code_cells(self._notebook)]
-        cells = cells[next(i for i, cell in enumerate(cells) if "Chapter(" in cell) + 1 :]
-        reached = 0
-        for source in map(str.strip, self._history[self._first_cell :]):
-            if source in cells[: reached + 1]:
-                reached = max(reached, cells.index(source) + 1)
-            elif re.search(r"[=(]|\bdel\b", source):  # a cell that only looks at a variable changes nothing
-                return False
-        return True
+    def _reassigned(self) -> list[str]:
+        watched = (name for name in self._in_force if name not in _OF_NO_CONSEQUENCE)
+        return [name for name in watched if not _is_same(self._namespace.get(name), self._in_force[name])]
 
-    @property
-    def _has_the_papers_settings(self) -> bool:
-        return self.settings.are_the_papers and (self._edition != EDITION or self._is_unedited)
+    def _departures(self) -> list[str]:
+        """Name what the cells have changed since the parameters were put in force."""
+        kinds = sorted(set().union(*self._strays.values()))
+        return [*(f"`{name}`" for name in self._reassigned()), *(f"a result's {kind}" for kind in kinds)]
 
     @property
     def is_as_written(self) -> bool:
-        """Whether this is the run that the conclusions were written for."""
-        return self._edition == EDITION and set(self.settings.changed) <= _OF_NO_CONSEQUENCE and self._is_unedited
+        """Whether this is the run that the conclusions were written for, by its parameters and its results."""
+        return set(self.settings.changed) <= _OF_NO_CONSEQUENCE and not self._departures()
+
+    def _take(self, name: str, results: Any) -> None:
+        """Save the results of a figure or table, and note any settings that are not the page's."""
+        self._shelf.save(name, results)
+        self._strays[name] = strays(results, self.settings, self.settings.outline.fixed)
 
     def show(self, name: str, plot: style.Plot, words: str, results: Any = (), *, of: str = "") -> None:
         """Show a figure, and caption it with the settings that its results carry. ``of`` names the paper's figure."""
+        self._take(name, results)
         self.figure(name, plot, self._captioned(words, results, of))
 
     def _captioned(self, words: str, results: Any, of: str) -> str:
-        lead = f"**The paper's {of}, rebuilt.** " if of and self._has_the_papers_settings else ""
+        lead = f"**The paper's {of}, rebuilt.** " if of and self._has_the_papers_settings(results) else ""
         return f"{lead}{words} {text.escape(captions.describe(results))}"
 
     def caption(self, name: str, axes: Any, words: str, results: Any = (), *, rows: Any = None, of: str = "") -> None:
-        """Like :meth:`show`, for a figure that a cell drew itself, as the notebooks of release 1.1 do."""
-        figure = (axes.flat[0] if hasattr(axes, "flat") else axes).figure
+        """Like :meth:`show`, for the figure that a visible cell drew on these axes.
+
+        Its CSV holds the ``rows``, or else the ``columns()`` of the results, or else the points that were drawn.
+        """
+        figure = np.ravel(axes)[0].figure
         style.gather_legends(figure)
-        plot = style.Plot(figure, rows or captions.drawn(figure), f"{words} {captions.describe(results)}".strip())
+        rows = rows or captions.tabulated(results) or captions.drawn(figure)
+        plot = style.Plot(figure, rows, f"{words} {captions.describe(results)}".strip())
+        self._take(name, results)
         self._store(name, plot)
         self._show_caption(name, plot, self._captioned(words, results, of))
 
-    def caption_curves(self, name: str, axes: Any, words: str, curves: Any, *, of: str = "") -> None:
-        """Like :meth:`caption`, for error rates or PAPR distributions, whose every column goes into the CSV."""
-        self.caption(name, axes, words, curves, rows=captions.points(list(captions.flattened(curves))), of=of)
-
     def tabulate(self, name: str, rows: list[captions.Row], words: str, results: Any = ()) -> None:
         """Show rows of numbers, rounded, and offer them whole as a CSV. With no rows, show nothing."""
+        self._take(name, [results, [cell for row in rows for cell in row.values() if hasattr(cell, "save")]])
         if rows:
             rows = captions.told_apart(rows)
             headings = list(dict.fromkeys(key for row in rows for key in row))
@@ -185,6 +192,10 @@ class Chapter(Record):
                 f'<div class="caption">\n\n{words} {text.escape(captions.describe(results))} {link}\n\n</div>',
             )
 
+    @property
+    def _must_conclude(self) -> bool:
+        return set(self.settings.changed) <= {"n_jobs"}
+
     def conclude(self, words: str, *, holds: Any, headline: str = "", advice: Sequence[Sequence[str]] = ()) -> None:
         """Say what the results mean, if they bear it out. The book's front page repeats the ``headline``.
 
@@ -192,7 +203,7 @@ class Chapter(Record):
         With few samples or another seed, a conclusion may stay open. In the default build it must hold.
         """
         if not holds:
-            if not set(self.settings.changed) - {"n_jobs"}:
+            if self._must_conclude:
                 raise ConclusionError(f"the default run does not bear out this conclusion: {headline} {words}")
             self.say("*This run's samples do not settle the conclusion that belongs here.*")
             return
@@ -200,6 +211,15 @@ class Chapter(Record):
         if headline:
             self._findings[headline] = headline
         self.say(f'<div class="conclusion">\n\n{f"**{headline}** " if headline else ""}{words}\n\n</div>')
+
+    def finish(self) -> None:
+        if set(self.settings.changed) <= _OF_NO_CONSEQUENCE and (departures := self._departures()):
+            self.say(f"*A cell changed {text.listing(departures)}, so conclusions after that are left out.*")
+        super().finish()
+
+
+def _own_copy(value: Any) -> Any:
+    return copy.copy(value) if isinstance(value, list) else value
 
 
 def _is_same(value: Any, in_force: Any) -> bool:

@@ -9,12 +9,10 @@ from pathlib import Path
 from typing import Any
 
 from vocdm._version import __version__
+from vocdm.companion.chapters import outline
 from vocdm.companion.parameters import cautions, parameter_files, values
-from vocdm.companion.parameters.settings import MAX_K, Settings
+from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import NOTEBOOKS, declared, settable, unknown
-
-# A chapter takes this parameter from another's section, since both need a block of the same kind.
-_INHERITED = (("physical", "K", "lmmse"), ("coded", "large_K", "physical"), ("pilots", "large_K", "physical"))
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
@@ -37,7 +35,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
 
 def _cautions(chapters: list[Settings], is_one_notebook: bool) -> list[str]:
     """In a book, a parameter is unused only if no chapter that it reached has a use for it."""
-    unused = [cautions.unused(chapter) for chapter in chapters]
+    unused = [chapter.unused for chapter in chapters]
     used = {
         name for chapter, idle in zip(chapters, unused, strict=True) for name in chapter.changed if name not in idle
     }
@@ -78,33 +76,42 @@ def _read(arguments: list[str]) -> tuple[argparse.Namespace, list[Settings]]:
         parameter_files.check_names(typed, [name for notebook in NOTEBOOKS for name in settable(notebook)])
         return options, book_settings(document, typed)
     parameter_files.check_names(typed, [*settable(options.notebook), "profile"])
-    return options, [Settings(options.notebook, parameter_files.reaching(options.notebook, document) | typed)]
+    notebook = options.notebook
+    given = parameter_files.reaching(notebook, document)
+    if any(parameter_files.section(other, document) for other in NOTEBOOKS if other != notebook):
+        given = _share_of(notebook, document, {})  # the file is for a book, and means here what it means there
+    return options, [Settings(notebook, given | typed)]
 
 
 def book_settings(document: dict[str, Any], typed: dict[str, Any]) -> list[Settings]:
-    """A top-level parameter reaches every chapter that takes it, and a chapter's own section overrides it."""
-    given = {name: parameter_files.reaching(name, document) | typed for name in NOTEBOOKS}
-    for heir, name, source in _INHERITED:
-        if (
-            name in parameter_files.section(source, document)
-            and name not in parameter_files.section(heir, document) | typed
-        ):
-            given[heir][name] = document[source][name]
-    if "K" not in parameter_files.section(
-        "pilots", document
-    ):  # its K is that of an illustration, which needs room for guards
-        given["pilots"].pop("K", None)
-    sizes = {name: values.read("K", given[name].get("K", declared(name)["K"].default), None) for name in MAX_K}
     chapters = []
     for name in NOTEBOOKS:
-        # The PAPR chapter has a block of its own size, which a list made for the others would not fit.
-        if sizes.get(name) != sizes["diversity"] and "waveforms" not in parameter_files.section(name, document):
-            given[name].pop("waveforms", None)
         try:
-            chapters.append(Settings(name, given[name]))
+            chapters.append(Settings(name, _share_of(name, document, typed)))
         except ValueError as error:
             raise ValueError(f"in the chapter {name}: {error}") from None
     return chapters
+
+
+def _share_of(notebook: str, document: dict[str, Any], typed: dict[str, Any]) -> dict[str, Any]:
+    """A parameter of the book reaches every chapter that takes it, and a chapter's own section overrides it."""
+    own = parameter_files.section(notebook, document)
+    given = parameter_files.reaching(notebook, document)
+    for name, source in outline(notebook).inherits.items():
+        if name in parameter_files.section(source, document) and name not in own:
+            given[name] = document[source][name]
+    given |= typed
+    withheld = set(outline(notebook).not_shared)
+    # A list of waveforms is made for the paper's block, and would not fit one of another size.
+    papers_size = _block_size("diversity", parameter_files.reaching("diversity", document) | typed)
+    if _block_size(notebook, given) != papers_size:
+        withheld.add("waveforms")
+    return {name: given[name] for name in settable(notebook) if name in given and (name in own or name not in withheld)}
+
+
+def _block_size(notebook: str, given: dict[str, Any]) -> int | None:
+    parameter = declared(notebook).get("K")
+    return parameter and values.read("K", given.get("K", parameter.default), None)
 
 
 def _take_pairs(arguments: list[str]) -> tuple[list[str], list[tuple[str, Any]]]:

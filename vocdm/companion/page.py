@@ -1,7 +1,5 @@
 """The notebooks of release 1.0 import this path."""
 
-from vocdm._release_1_0.page import (
-    Page,
-)
+from vocdm._releases.pages import Page
 
 __all__ = ["Page"]

@@ -5,6 +5,7 @@ import shlex
 import shutil
 import time
 import warnings
+from collections.abc import Collection
 from pathlib import Path
 from typing import Any
 from urllib.parse import quote
@@ -16,15 +17,16 @@ from vocdm.analysis.runs.tables import write_csv
 from vocdm.companion.claims.verdicts import Claim, as_markdown
 from vocdm.companion.parameters import cautions, parameter_files, path_files, values, waveform_lists
 from vocdm.companion.parameters.as_code import as_code
-from vocdm.companion.parameters.settings import EDITION, Settings
-from vocdm.companion.sources import declared, settable, unknown
+from vocdm.companion.parameters.settings import THE_PAPERS, Settings
+from vocdm.companion.results import Shelf, carried, strays
+from vocdm.companion.sources import LOCATIONS, unknown
 from vocdm.presentation import text
 from vocdm.presentation.style import Plot
 
 SUMMARY_FORMAT = "vocdm-chapter-summary"
 SUMMARY_VERSION = 1
 QUICK_NOTICE = "> **Quick profile.** With few samples, curves are rough and some verdicts stay undecided."
-_SINCE_1_2 = {"max_doppler", "wide_bandwidth", "error_rate", "within_db", "payload", "pilots", "prefix", "frame_blocks"}
+_OF_THE_PAPERS_LINK = ("block", "symbols", "channel", "receiver", "pulse")
 
 
 class ParameterError(ValueError):
@@ -33,19 +35,23 @@ class ParameterError(ValueError):
 
 
 class Record:
-    """One run of a notebook, whose parameters are in ``namespace``. Its ``edition`` is the release that it is from."""
+    """One run of a notebook, whose parameters are in ``namespace``."""
 
-    def __init__(self, notebook: str, namespace: dict[str, Any], edition: str) -> None:
-        self._edition = edition
+    _settings_type = Settings
+    _preface = "Paste this into an empty notebook, and any cell of the chapter runs after it."
+
+    def __init__(self, notebook: str, namespace: dict[str, Any]) -> None:
         self._notebook = notebook
+        self._declared = self._settings_type.declared_by(notebook)
         self._started = time.monotonic()
         try:
-            _check_injected_names(namespace.get("In", []), notebook)
-            self.settings = run = Settings(notebook, self._typed(namespace), edition)
+            _check_injected_names(namespace.get("In", []), self._declared)
+            self.settings = run = self._settings_type(notebook, self._typed(namespace))
         except ValueError as error:
             raise ParameterError(error) from None
         self._folder = Path(run.output_dir).expanduser()
         self._folder.mkdir(parents=True, exist_ok=True)
+        self._shelf = Shelf(self._folder / f"{notebook}-results")
         self._claims: dict[str, dict[str, str]] = {}
         self._findings: dict[str, str] = {}
         self._advice: list[list[str]] = []
@@ -54,10 +60,7 @@ class Record:
         self._show_parameters()
 
     def _typed(self, namespace: dict[str, Any]) -> dict[str, Any]:
-        names = [name for name in declared(self._notebook) if name in namespace]
-        if self._edition != EDITION:  # there, a variable of such a name is no parameter
-            names = [name for name in names if name not in _SINCE_1_2]
-        return {name: values.undo_base_60(name, namespace[name]) for name in names}
+        return {name: values.undo_base_60(name, namespace[name]) for name in self._declared if name in namespace}
 
     @property
     def running(self) -> dict[str, Any]:
@@ -98,18 +101,25 @@ class Record:
         return self._link(f"{name}.csv", "CSV")
 
     def judge(self, claim: Claim, *evidence: Any) -> None:
-        self._claims[claim.statement] = claim.judge(self._has_the_papers_settings, *evidence)
+        self._claims[claim.statement] = claim.judge(self._has_the_papers_settings(evidence), *evidence)
 
-    @property
-    def _has_the_papers_settings(self) -> bool:
-        return self.settings.are_the_papers
+    def _has_the_papers_settings(self, results: Any) -> bool:
+        """Results speak for themselves. Only for those that carry no block do the notebook's variables speak."""
+        if not self.settings.are_the_papers or strays(results, self.settings, _OF_THE_PAPERS_LINK):
+            return False
+        return "block" in dict(carried(results)) or THE_PAPERS.isdisjoint(self._reassigned())
+
+    def _reassigned(self) -> list[str]:
+        """Return the parameters whose variables no longer hold the values that the page lists."""
+        return []
 
     def finish(self) -> None:
         """Store the parameters and the summary, and show the verdicts and the command that reruns the page."""
         run = self.settings
         notebook = self._notebook
         given = {name: self._with_copies(name, value) for name, value in run.given.items()}
-        (self._folder / f"{notebook}.parameters.yaml").write_text(parameter_files.dump(notebook, given), "utf-8")
+        stored = parameter_files.dump(notebook, given, self._declared)
+        (self._folder / f"{notebook}.parameters.yaml").write_text(stored, "utf-8")
         changed = run.changed
         summary = {
             "format": SUMMARY_FORMAT,
@@ -158,13 +168,18 @@ class Record:
     def _link(self, name: str, label: str) -> str:
         return f'<a href="{self._address(name)}" download>{label}</a>'
 
+    def _values(self) -> dict[str, Any]:
+        return {name: getattr(self.settings, name) for name in self._declared}
+
     def _as_code(self) -> list[str]:
         """Return a line of Python for each parameter in force."""
-        meanings = declared(self._notebook)
-        return [
-            f"{name} = {as_code(getattr(self.settings, name))}  # {meanings[name].meaning}"
-            for name in settable(self._notebook)
-        ] + ["checkpoint_dir = None  # folder for saved progress"] * ("checkpoint_dir" in meanings)
+        found = self._values()
+        lines = [
+            f"{name} = {as_code(found[name])}{parameter.comment}"
+            for name, parameter in self._declared.items()
+            if name not in LOCATIONS
+        ]
+        return lines + ["checkpoint_dir = None  # folder for saved progress"] * ("checkpoint_dir" in found)
 
     def _show_parameters(self) -> None:
         run = self.settings
@@ -172,25 +187,21 @@ class Record:
         headline = [*sizes, *[text.escape(run.constellation)] * ("constellation" in run.given)]
         headline += [f"{name} = {run.given[name]}" for name in "LQ" if "L" in run.given and name in run.given]
         code = "\n".join(self._as_code())
-        paste = "Paste this into an empty notebook, and any cell of the chapter runs after it."
         self.say(
             QUICK_NOTICE * (run.given.get("profile") == "quick"),
-            *(
-                f"> **Warning.** {text.escape(words)}."
-                for words in run.implausible + cautions.not_used(cautions.unused(run))
-            ),
+            *(f"> **Warning.** {text.escape(words)}." for words in run.implausible + cautions.not_used(run.unused)),
             text.fold_out(
                 f"Parameters in force: {', '.join(headline)} and more",
-                f"{paste * (self._edition == EDITION)}\n\n```python\n{code}\n```",
+                f"{self._preface}\n\n```python\n{code}\n```",
             ),
         )
 
 
-def _check_injected_names(cells: list[str], notebook: str) -> None:
+def _check_injected_names(cells: list[str], declared: Collection[str]) -> None:
     """papermill only warns of a parameter that the notebook lacks, and then runs with the defaults."""
-    assigned = set(declared(notebook))
+    assigned = set(declared)
     for source in cells:
         names = re.findall(r"^(\w+) = ", source, re.MULTILINE)
         if source.startswith("# Parameters\n") and (strangers := [name for name in names if name not in assigned]):
-            raise unknown("parameter", strangers[0], declared(notebook))
+            raise unknown("parameter", strangers[0], declared)
         assigned.update(names)

@@ -3,6 +3,7 @@
 import ast
 import difflib
 import json
+import re
 from collections.abc import Iterable
 from functools import cache
 from pathlib import Path
@@ -12,7 +13,7 @@ _PACKAGE = Path(__file__).parent.parent
 # A wheel carries the sources inside the package; a checkout has them beside it.
 ROOT = _PACKAGE / "_sources" if (_PACKAGE / "_sources").is_dir() else _PACKAGE.parent
 
-NOTEBOOKS = ("system_model", "diversity", "exact_diversity", "papr", "lmmse", "physical", "coded", "pilots", "choosing")
+NOTEBOOKS = tuple(re.findall(r"file: notebooks/(\w+)", (ROOT / "_toc.yml").read_text("utf-8")))
 # Under the vocdm command, --out sets these two.
 LOCATIONS = ("output_dir", "checkpoint_dir")
 # What people call the parameters whose spelling would not suggest them.
@@ -29,7 +30,11 @@ _SYNONYMS = {
 
 class Parameter(NamedTuple):
     default: Any
-    meaning: str
+    meaning: str = ""
+
+    @property
+    def comment(self) -> str:
+        return f"  # {self.meaning}" if self.meaning else ""
 
 
 def notebook_path(notebook: str) -> Path:

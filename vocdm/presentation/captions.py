@@ -27,8 +27,9 @@ _DETECTORS = {"exact ML": "ML", "EP (approximate)": "EP"}  # as release 1.0 wrot
 
 
 def flattened(results: Any) -> Iterator[Any]:
-    """Yield the results within nested lists and dictionaries."""
-    if isinstance(results, Mapping | list | tuple) and not isinstance(results, RequiredSnr):
+    """Yield the results within nested lists and dictionaries. A table that can save itself is one result."""
+    is_one_result = isinstance(results, RequiredSnr) or hasattr(results, "save")
+    if isinstance(results, Mapping | list | tuple) and not is_one_result:
         for item in results.values() if isinstance(results, Mapping) else results:
             yield from flattened(item)
     else:
@@ -106,6 +107,12 @@ def points(results: Sequence[Any], always: Sequence[str] = ()) -> list[Row]:
             leading = {"frame" if isinstance(result, BlerCurve) else "waveform": subject}
             rows.append(leading | dict(zip(columns, point, strict=True)) | further)
     return rows
+
+
+def tabulated(results: Any) -> list[Row]:
+    """Return the rows of every result that has ``columns()``."""
+    tables = (result.columns() for result in flattened(results) if hasattr(result, "columns"))
+    return [dict(zip(table, row, strict=True)) for table in tables for row in zip(*table.values(), strict=True)]
 
 
 def drawn(figure: Any) -> list[Row]:

@@ -18,7 +18,7 @@ from vocdm.analysis.runs.storage import PathLike, check_version, read_json, writ
 FORMAT = "vocdm-checkpoint"
 VERSION = 1
 SECONDS_BETWEEN_SAVES = 1.0
-_NOT_NUMERICAL = {"presentation", "companion", "plot.py", "_release_1_0", "_sources"}
+_NOT_NUMERICAL = {"presentation", "companion", "plot.py", "_releases", "_sources"}
 
 
 def _digest(value: Any) -> str:

@@ -25,10 +25,6 @@ from vocdm.companion.building.progress import Progress, without_bars
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import notebook_path
 
-# The long chapters start first, and those that can fill all the cores alone come last. Pilots starts late enough to
-# find what it shares with coded in the checkpoints. Some wait for the chapter whose checkpoints they share.
-_ORDER = ("coded", "diversity", "exact_diversity", "physical", "pilots", "papr", "choosing", "system_model", "lmmse")
-_WAITS_FOR = {"exact_diversity": "diversity", "lmmse": "diversity"}
 _INTERRUPTS = 3
 _TUNING = {
     "OPENBLAS_NUM_THREADS": "1",  # more would spin on the cores that the workers need
@@ -51,7 +47,7 @@ def execute(
     """
     logging.getLogger("papermill").setLevel(logging.ERROR)
     at_once = min(2, *(effective_n_jobs(chapter.given.get("n_jobs", -1)) for chapter in chapters))
-    waiting = {c.notebook: c for c in sorted(chapters, key=lambda chapter: _ORDER.index(chapter.notebook))}
+    waiting = {c.notebook: c for c in sorted(chapters, key=lambda chapter: chapter.outline.build_order)}
     running: dict[Future[NotebookNode], str] = {}
     executed = {}
     kernels = list[AsyncKernelManager]()
@@ -59,7 +55,7 @@ def execute(
         try:
             while waiting or running:
                 for name in list(waiting):
-                    if len(running) < at_once and _WAITS_FOR.get(name) not in {*waiting, *running.values()}:
+                    if len(running) < at_once and waiting[name].outline.waits_for not in {*waiting, *running.values()}:
                         running[pool.submit(_run, waiting.pop(name), folder, locations, progress, kernels)] = name
                 for job in wait(running, timeout=1, return_when=FIRST_COMPLETED).done:
                     executed[name := running.pop(job)] = job.result()

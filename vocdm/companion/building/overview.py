@@ -10,12 +10,11 @@ from joblib import cpu_count
 
 from vocdm import paper
 from vocdm._version import __version__
+from vocdm.companion.chapters import outline
 from vocdm.companion.claims.verdicts import Verdict, as_markdown, badge
 from vocdm.companion.record import QUICK_NOTICE
 from vocdm.presentation import text
 
-# The chapters that give advice, in the order of the closing page, and the words of a link to each.
-_TITLES = {"choosing": "Your own link", "physical": "Physical channel", "coded": "Coded link", "pilots": "Pilots"}
 _PACKAGES = ("numpy", "scipy", "numba", "joblib", "matplotlib", "papermill", "jupyter-book", "sphinx")
 
 
@@ -44,8 +43,8 @@ def write_overview(summaries: dict[str, dict[str, Any]], folder: Path) -> None:
         f"- {finding} See []({name}.ipynb)." for name, summary in summaries.items() for finding in summary["findings"]
     ]
     advice = [
-        f"| {situation} | **{pick}** | {reason} [{_TITLES[name]}]({name}.ipynb) |"
-        for name in _TITLES
+        f"| {situation} | **{pick}** | {reason} [{outline(name).title}]({name}.ipynb) |"
+        for name in sorted(summaries, key=lambda name: outline(name).advice_order)
         for situation, pick, reason in summaries[name]["advice"]
     ]
     nothing = "This build has none, since each was written for the default settings and sample sizes."

@@ -1,12 +1,11 @@
 """Parameters that are valid, but probably not what the reader meant."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 from vocdm.companion.parameters import units
 from vocdm.companion.parameters.values import is_auto
 
-if TYPE_CHECKING:
-    from vocdm.companion.parameters.settings import Settings
+Unused = list[tuple[list[str], bool, str]]  # parameters, whether a run has no use for them, and why
 
 # For radio: the range of a plausible value, and the unit of a bare number.
 _PLAUSIBLE = {
@@ -18,36 +17,34 @@ _PLAUSIBLE = {
 _SLOWEST_RADIO = 1e7  # m/s
 
 
-def unused(settings: "Settings") -> dict[str, str]:
-    """Return the parameters that the reader changed to no effect, each with the reason."""
-    given = settings.given
-    is_coded = given.get("payload") is not None
-    has_own_paths = "paths" in given and not is_auto(given["paths"])
-    rules = [
-        (["delay_spread"], has_own_paths, "paths gives the delays"),
+def anywhere(run: Any) -> Unused:
+    given = run.given
+    return [
+        (["delay_spread"], not is_auto(given.get("paths", "auto")), "paths gives the delays"),
         (["rms_delay_spread"], not str(given.get("paths")).startswith("TDL"), "only paths = TDL-A to TDL-E takes it"),
         (["carrier_frequency", "speed_kmh", "wave_speed"], given.get("max_doppler") is not None, "max_doppler is set"),
         (["decay_db"], given.get("delay_profile") != "exponential", "delay_profile is not exponential"),
         (
-            ["delay_profile", "decay_db"],
-            settings.notebook in ("coded", "pilots") and (has_own_paths or given["delay_spread"] is None),
-            "it shapes only the paths that delay_spread gives",
-        ),
-        (
             ["samples"],
-            getattr(settings, "samples", 0) == 0 != given.get("samples"),
+            run.get("samples") == 0 != given.get("samples"),
             "it serves only exact ML on the paper's channel",
         ),
         (["enumeration_budget"], "auto" not in str(given.get("enumerated")), "enumerated names the waveforms"),
-        (["pilots", "prefix", "frame_blocks"], settings.notebook == "choosing" and not is_coded, "no payload is set"),
-        (
-            ["detector", "design_snr_db", "doppler_profile", "min_block_errors", "max_blocks"],
-            is_coded,
-            "payload is set",
-        ),
     ]
-    changed = settings.changed
-    return {name: reason for names, applies, reason in rules if applies for name in names if name in changed}
+
+
+def without_delay_spread(run: Any) -> Unused:
+    """For a chapter in which the delay profile belongs to the physical link alone."""
+    has_other_paths = not is_auto(run.given["paths"]) or run.delay_spread is None
+    return [(["delay_profile", "decay_db"], has_other_paths, "it shapes only the paths that delay_spread gives")]
+
+
+def by_payload(run: Any) -> Unused:
+    """For a chapter whose link is coded only if it has a payload."""
+    is_coded = run.get("payload") is not None
+    uncoded = ["detector", "design_snr_db", "doppler_profile", "min_block_errors", "max_blocks"]
+    coded = ["pilots", "prefix", "frame_blocks"]
+    return [(coded, not is_coded, "no payload is set"), (uncoded, is_coded, "payload is set")]
 
 
 def implausible(given: dict[str, Any], typed: dict[str, Any]) -> list[str]:

@@ -1,4 +1,7 @@
-"""The numbers that "auto" stands for: SNRs follow the constellation, and sample sizes the profile and the cost."""
+"""The numbers that "auto" stands for: SNRs follow the constellation, and sample sizes the profile and the cost.
+
+Each rule takes a run's Settings. Released notebooks share them, so to change a chapter's, give it one in its outline.
+"""
 
 import math
 from typing import Any, NamedTuple
@@ -8,7 +11,6 @@ import numpy as np
 from vocdm.analysis.diversity.error_patterns import pattern_count
 from vocdm.analysis.diversity.spectrum import PATTERN_LIMIT
 from vocdm.model.bem import BEMChannel
-from vocdm.model.constellations import Constellation
 
 
 class Effort(NamedTuple):
@@ -34,77 +36,108 @@ EFFORTS = {
 _HAND_OVER = 1e-4  # below this BER, weighted samples cost less than plain ones
 
 
-def detector(notebook: str, K: int, alphabet: Constellation, edition: str) -> str:
-    if K <= 32 and K * alphabet.bits_per_symbol <= 72:
-        return "ml"
-    return "ep" if notebook == "choosing" and edition != "1.0" else "lmmse"
+def effort(run: Any) -> Effort:
+    return EFFORTS[run.profile]
 
 
-def value(name: str, notebook: str, known: dict[str, Any], edition: str) -> Any:
-    """Choose a number. In ``known``, the constellation, channel and detector are settled, and earlier parameters."""
-    K = known["K"] if "K" in known else known["large_K"]
-    alphabet = known["constellation"]
-    profile = known["profile"]
-    effort = EFFORTS[profile]
-    bits = K * alphabet.bits_per_symbol
-    receiver = known.get("detector", "ml")
-    is_ml = receiver == "ml"
-    points = alphabet.points
-    is_on_a_link = notebook in ("physical", "choosing") and edition != "1.0"
-    # Denser constellations need more SNR for the same error rate, and a long block makes ML slow at low SNR.
-    shift = min(max(2 * math.floor(5 * math.log10(2 / alphabet.minimum_distance**2) + 0.05), 0), 40)
-    start = shift + (10 if is_ml and bits > 48 else 4 if is_ml and bits > 32 else 0)
-    is_vectorised = bits <= 64 and len(np.unique(points.real)) * len(np.unique(points.imag)) == len(points)
-    cost = max(bits / 24, K / 12, 1) ** 5 * (1 if is_vectorised else 20) if is_ml else K
+def shift_db(run: Any) -> int:
+    """How much more SNR than QPSK the constellation needs for the same error rate."""
+    return min(max(2 * math.floor(5 * math.log10(2 / run.constellation.minimum_distance**2) + 0.05), 0), 40)
+
+
+def _size(run: Any) -> tuple[int, int]:
+    """The symbols and the bits in the shortest block."""
+    K = run.get("K") or run.large_K
+    return K, K * run.constellation.bits_per_symbol
+
+
+def _is_ml(run: Any) -> bool:
+    return run.get("detector", "ml") == "ml"
+
+
+def _is_vectorised(run: Any) -> bool:
+    points = run.constellation.points
+    return _size(run)[1] <= 64 and len(np.unique(points.real)) * len(np.unique(points.imag)) == len(points)
+
+
+def _cost(run: Any) -> float:
+    K, bits = _size(run)
+    if _is_ml(run):
+        return max(bits / 24, K / 12, 1) ** 5 * (1 if _is_vectorised(run) else 20)
+    return K if isinstance(run.detector, str) else 100 * K
+
+
+def detector(run: Any, otherwise: str = "lmmse") -> str:
+    K, bits = _size(run)
+    return "ml" if K <= 32 and bits <= 72 else otherwise
+
+
+def snrs(run: Any, up_to: int = 20) -> list[float]:
+    _, bits = _size(run)
+    start = 0 if bits <= 32 or not _is_ml(run) else 4 if bits <= 48 else 10  # a long block makes ML slow at low SNR
+    return [float(shift_db(run) + snr) for snr in range(start, up_to + 1, 2)]
+
+
+def snrs_above_capacity(run: Any) -> list[float]:
+    return [float(round(10 * math.log10(2**run.efficiency - 1)) + step) for step in range(3, 8)]
+
+
+def samples(run: Any, share: float = 0.4) -> int:
+    """Weighted samples are deep fades, the slowest blocks there are. The usual share serves moderate SNRs."""
+    K, bits = _size(run)
+    return _rounded(max(effort(run).samples * share / _cost(run), 500)) if bits <= 48 and K <= 24 else 0
+
+
+def max_blocks(run: Any, share: float = 0.1) -> int:
+    return _rounded(max(effort(run).max_blocks * share / _cost(run), 1000))
+
+
+def errors_for_a_table(run: Any) -> int:
+    return 2 * effort(run).min_block_errors if _is_ml(run) else effort(run).min_block_errors // 2
+
+
+def blocks_for_a_table(run: Any) -> int:
+    if _is_ml(run):
+        return max_blocks(run, share=0.1 if run.profile == "quick" else 0.012)
+    return _rounded(max(effort(run).long_blocks * min(128 / run.K, 10), 32))
+
+
+def usual(name: str, run: Any) -> Any:
+    """Choose the value of a parameter for which the chapter has no rule of its own."""
+    is_quick = run.profile == "quick"
     match name:
-        case "snr_db" if notebook == "coded":  # from a little above Shannon's limit
-            return [float(round(10 * math.log10(2 ** known["efficiency"] - 1)) + step) for step in range(3, 8)]
-        case "snr_db" if notebook == "physical" and edition == "1.2":
-            return [shift + 6.0 + 2 * step for step in range(6)]
-        case "design_snr_db" if notebook == "choosing" and edition == "1.2":
-            return None  # the chapter takes the SNR that its winner needs
+        case "snr_db":
+            return snrs(run)
+        case "high_snr_db":
+            high = (16, 30, 40, 50) if is_quick else (16, 20, 25, 30, 35, 40, 45, 50)
+            return [float(shift_db(run) + snr) for snr in high]
+        case "design_snr_db":
+            return shift_db(run) + 18.0
         case "error_rate":
-            return 0.1 if known.get("payload") else 1e-3
+            return 0.1 if run.get("payload") else 1e-3
         case "wide_bandwidth":
-            return (4 if profile == "quick" else 16) * known["bandwidth"]
+            return (4 if is_quick else 16) * run.bandwidth
         case "prefix":  # only a coded frame has one
             return None
-        case "min_frame_errors":
-            return effort.min_block_errors // (4 if profile == "quick" else 2)
-        case "min_block_errors" if notebook == "choosing" and edition == "1.2":
-            return 2 * effort.min_block_errors if is_ml else effort.min_block_errors // 2
-        case "max_blocks" if notebook == "choosing" and edition == "1.2" and not is_ml:
-            return _rounded(max(effort.long_blocks * min(128 / K, 10), 32))
-        case "snr_db" if notebook == "physical":
-            return [shift + 2.5 * step for step in range(2, 8)]
-        case "snr_db":
-            return [float(snr) for snr in range(start, shift + (23 if notebook == "diversity" else 21), 2)]
-        case "high_snr_db":
-            snrs = (16, 30, 40, 50) if profile == "quick" else (16, 20, 25, 30, 35, 40, 45, 50)
-            return [float(shift + snr) for snr in snrs]
-        case "design_snr_db":
-            return shift + 18.0
-        case "samples":  # weighted samples are deep fades, the slowest blocks there are
-            share = 1 if notebook == "exact_diversity" else 0.4  # the others stop at moderate SNRs
-            return _rounded(max(effort.samples * share / cost, 500)) if bits <= 48 and K <= 24 else 0
+        case "samples":
+            return samples(run)
         case "target_ber":
-            can_weight = is_ml and known["samples"] and type(known["channel"]) is BEMChannel
-            is_trusted = can_weight and is_vectorised and pattern_count(K, alphabet) <= PATTERN_LIMIT
-            return _HAND_OVER if is_trusted and profile != "quick" and edition != "1.0" else None
-        case "min_block_errors":
-            return effort.cheap_block_errors if known.get("target_ber") or is_on_a_link else effort.min_block_errors
+            can_weight = _is_ml(run) and run.samples and type(run.channel) is BEMChannel
+            is_trusted = can_weight and _is_vectorised(run) and pattern_count(run.K, run.constellation) <= PATTERN_LIMIT
+            return _HAND_OVER if is_trusted and not is_quick else None
+        case "min_frame_errors":
+            return effort(run).min_block_errors // (4 if is_quick else 2)
+        case "min_block_errors" if run.get("target_ber"):
+            return effort(run).cheap_block_errors
         case "max_blocks":
-            share = 1.0 if notebook in ("diversity", "exact_diversity") else 0.1
-            if is_on_a_link and profile != "quick":
-                share = 0.006 if notebook == "physical" else 0.012
-            return _rounded(max(effort.max_blocks * share / (cost if isinstance(receiver, str) else 100 * K), 1000))
+            return max_blocks(run)
         case "long_block_errors":  # at low SNR, where EP is slowest, a few long blocks hold many wrong bits
-            return math.ceil(min(known["min_block_errors"], max(40, 0.15 * known["min_block_errors"])))
+            return math.ceil(min(run.min_block_errors, max(40, 0.15 * run.min_block_errors)))
         case "long_blocks":
-            return _rounded(max(effort.long_blocks * min(1024 / known["large_K"], 10), 32))
+            return _rounded(max(effort(run).long_blocks * min(1024 / run.large_K, 10), 32))
         case "blocks":
-            return _rounded(max(effort.blocks * min(400 / K, 1), 1000))
-    return getattr(effort, name)
+            return _rounded(max(effort(run).blocks * min(400 / run.K, 1), 1000))
+    return getattr(effort(run), name)
 
 
 def _rounded(count: float) -> int:

@@ -1,11 +1,11 @@
 """The parameters of a coded frame: what "auto" stands for, and whether the rest fit together."""
 
 import math
+from collections.abc import Callable
 from typing import Any
 
 from vocdm.coding.frame_codes import frame_code, split_evenly
 from vocdm.companion.parameters import links
-from vocdm.companion.parameters.values import is_auto
 from vocdm.model.constellations import constellation
 from vocdm.model.fading import FrameFading, samples_of_delay
 from vocdm.model.frame import Frame
@@ -16,15 +16,11 @@ _NEXT_CONSTELLATION = {1: "qpsk", 2: "16qam", 3: "16qam", 4: "64qam"}  # by bits
 _PILOT_ROOM = 0.75  # the share of the symbols that the pilots of the book's patterns leave at the least
 
 
-def settle(known: dict[str, Any], link: TDLChannel) -> None:
-    """Replace each "auto", and refuse a frame that the chapter could not send."""
+def settle(known: dict[str, Any], link: TDLChannel, fill: Callable[[str, Any], None]) -> None:
+    """Offer ``fill`` a value for each "auto", and refuse a frame that the chapter could not send."""
     K = known["large_K"] if "large_K" in known else known["K"]
     bits = known["constellation"].bits_per_symbol
     delay = samples_of_delay(link)
-
-    def fill(name: str, value: Any) -> None:
-        if is_auto(known.get(name)):
-            known[name] = value
 
     fill("prefix", min(math.ceil(1.1 * delay), K))
     if not delay <= known["prefix"] <= K:

@@ -20,13 +20,13 @@ MAX_BLOCK_WORK = 2**31  # K × lags², which the banded receivers take a few sec
 
 
 def doppler_spread(known: dict[str, Any]) -> float:
-    if known["max_doppler"] is not None:
+    if known.get("max_doppler") is not None:
         return known["max_doppler"]
     return known["carrier_frequency"] * known["speed_kmh"] / 3.6 / known["wave_speed"]
 
 
 def doppler_source(known: dict[str, Any]) -> str:
-    if known["max_doppler"] is not None:
+    if known.get("max_doppler") is not None:
         return f"max_doppler = {known['max_doppler']:g} Hz"
     motion = f"speed_kmh = {known['speed_kmh']:g} at carrier_frequency = {known['carrier_frequency']:g} Hz"
     return f"{motion}, a Doppler shift of {doppler_spread(known):.4g} Hz,"

@@ -4,16 +4,14 @@ import json
 import math
 import os
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import yaml
 
 from vocdm.companion.parameters import path_files, text_files, values, waveform_lists
-from vocdm.companion.sources import LOCATIONS, NOTEBOOKS, declared, settable, unknown
+from vocdm.companion.parameters.settings import Settings
+from vocdm.companion.sources import LOCATIONS, NOTEBOOKS, Parameter, settable, unknown
 from vocdm.model.constellations import Constellation
-
-if TYPE_CHECKING:
-    from vocdm.companion.parameters.settings import Settings
 
 
 def load(path: Path) -> dict[str, Any]:
@@ -122,15 +120,15 @@ def _entry(key: yaml.Node, value: yaml.Node, depth: int) -> Any:
     return _plain(value, depth + 1)
 
 
-def dump(notebook: str, given: dict[str, Any]) -> str:
+def dump(notebook: str, given: dict[str, Any], declared: dict[str, Parameter]) -> str:
     """Write a file that sets each of the notebook's parameters."""
     lines = [f"# To repeat the run: vocdm run {notebook} -f {notebook}.parameters.yaml"]
-    for name in settable(notebook):
-        lines.append(f"{name}: {_write(name, given[name])}  # {declared(notebook)[name].meaning}")
+    for name in (name for name in declared if name not in LOCATIONS):
+        lines.append(f"{name}: {_write(name, given[name])}{declared[name].comment}")
     return "\n".join(lines) + "\n"
 
 
-def settled(chapters: "list[Settings]") -> str:
+def settled(chapters: list[Settings]) -> str:
     """Write the values in force, with a section for each chapter of a book. Any YAML reader takes it, as -f does."""
     lines = []
     for chapter in chapters:
@@ -145,7 +143,7 @@ def settled(chapters: "list[Settings]") -> str:
     return "\n".join(lines) + "\n"
 
 
-def _in_plain_form(chapter: "Settings", name: str) -> Any:
+def _in_plain_form(chapter: Settings, name: str) -> Any:
     value = getattr(chapter, name)
     given = chapter.given[name]
     if name in values.WAVEFORM_LISTS:

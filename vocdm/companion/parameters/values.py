@@ -248,11 +248,11 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
 }
 
 
-def read(name: str, value: Any, default: Any) -> Any:
+def read(name: str, value: Any, default: Any, reader: Callable[[str, Any], Any] | None = None) -> Any:
     """Return the value in its plain form, which reads back as itself."""
     if default is None and _is_none(value):
         return None
-    return AUTO if default == AUTO and is_auto(value) else _READERS[name](name, value)
+    return AUTO if default == AUTO and is_auto(value) else (reader or _READERS[name])(name, value)
 
 
 def undo_base_60(name: str, value: Any) -> Any:

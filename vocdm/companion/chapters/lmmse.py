@@ -1,0 +1,13 @@
+from vocdm.companion.chapters import Outline
+from vocdm.companion.parameters import automatic
+
+OUTLINE = Outline(
+    title="Receivers",
+    build_order=90,
+    waits_for="diversity",
+    largest_K=32,
+    auto={
+        "waveforms": lambda run: automatic.lineup("sc ocdm best best_otfs", run.K, run.model),
+        "long_waveforms": lambda run: automatic.lineup("sc ocdm gentle gentle_otfs afdm", run.large_K, run.model),
+    },
+)
