@@ -13,10 +13,10 @@ from scipy.linalg import cho_solve_banded, cholesky_banded
 
 import vocdm
 from vocdm import AFDM, OCDM, OFDM, OTFS, SC, VOCDM, BEMChannel, MatrixWaveform, TDLChannel, Waveform
-from vocdm.analysis.error_rates.link import bit_errors
 from vocdm.detection.ep import ep_labels
 from vocdm.detection.equations import NormalEquations, blocks_at_once
 from vocdm.detection.transforms import transform_of
+from vocdm.link.block_trial import bit_errors
 from vocdm.model.channel import apply_taps, causal_taps, white_gaussian
 
 QPSK = vocdm.constellation("qpsk")

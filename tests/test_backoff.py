@@ -10,8 +10,8 @@ from reference import each_kind
 
 import vocdm
 from vocdm import OCDM, SC, VOCDM, required_backoff, simulate_papr
-from vocdm.analysis.error_rates.link import random_labels
 from vocdm.analysis.runs.parallel import random_stream
+from vocdm.model.constellations import random_labels
 from vocdm.model.pulse import response
 
 

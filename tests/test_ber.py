@@ -7,7 +7,7 @@ from reference import brute_force_ml, counts, random_covariance, rayleigh_ber
 import vocdm
 from vocdm import OFDM, SC, VOCDM, BEMChannel, simulate_ber
 from vocdm.analysis.error_rates.intervals import bursty_estimate
-from vocdm.analysis.error_rates.link import Link
+from vocdm.link.block_trial import BlockTrial
 
 FLAT, PAPER = BEMChannel(0, 0), BEMChannel(1, 1)
 
@@ -87,8 +87,8 @@ def test_a_target_spares_the_higher_snrs(monkeypatch):
 
     expected = counts(run([16, 8, 12], n_jobs=1))
     assert counts(run([30, 16, 8, 18, 12], target_ber=1e-3, n_jobs=2)) == expected
-    snrs, original = [], Link.count
-    monkeypatch.setattr(Link, "count", lambda *a: snrs.extend([a[2]] * (a[1] > 1)) or original(*a))
+    snrs, original = [], BlockTrial.count
+    monkeypatch.setattr(BlockTrial, "count", lambda *a: snrs.extend([a[2]] * (a[1] > 1)) or original(*a))
     curve = run([30, 16, 8, 18, 12], target_ber=1e-3, n_jobs=1)
     assert curve.snr_db.tolist() == [16, 8, 12] and counts(curve) == expected
     assert max(snrs) == 16

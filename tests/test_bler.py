@@ -13,10 +13,10 @@ from scipy.stats import norm
 
 import vocdm
 from vocdm import AWGN, LDPC, OFDM, SC, VOCDM, BEMChannel, BlerCurve, Frame, TDLChannel, simulate_bler
-from vocdm.analysis.error_rates.coded_link import CodedLink, pass_through
 from vocdm.analysis.runs.runner import Run
 from vocdm.detection.estimation import Estimator, leakage
 from vocdm.detection.transforms import transform_of
+from vocdm.link.chain import pass_through
 from vocdm.model.fading import FrameFading
 
 DATA = Path(__file__).parent / "data"
@@ -164,17 +164,14 @@ def test_one_pilot_on_flat_fading_gives_the_known_error_rate():
 
 def test_decisions_depend_only_on_the_samples_the_pilots_and_the_assumed_statistics(rng):
     frame, truths = comb(SMALL), (FAST, BEMChannel(1, 0))
-    first, second = (CodedLink(frame, truth, "qpsk", 50, None, "turbo", None, EVA) for truth in truths)
-    message = rng.integers(2, size=(60, 50), dtype=np.uint8)
-    r = pass_through(
-        first.fading.taps(first.fading.sample(60, rng)), first.transmit(message), gaussian(rng, 60, 2, 32) / 2
-    )
-    decided = first.receiver.receive(r.copy(), 0.25).message
+    first, second = (vocdm.Link(frame, truth, "qpsk", 50, assume=EVA) for truth in truths)
+    message = rng.integers(2, size=(60, 50))
+    y, _ = first.propagate(first.transmit(message), 6, rng)
+    decided = first.receive(y, 0.25).message
     assert 0 < (decided != message).any(axis=1).sum() < 50
     # The second receiver was made for another true channel, and has never met these taps or this message.
-    assert_array_equal(second.receiver.receive(r.copy(), 0.25).message, decided)
-    other = CodedLink(frame, FAST, "qpsk", 50, None, "turbo", None, BEMChannel(0, 0))
-    assert (other.receiver.receive(r, 0.25).message != decided).any()
+    assert_array_equal(second.receive(y, 0.25).message, decided)
+    assert (first.replace(assume=BEMChannel(0, 0)).receive(y, 0.25).message != decided).any()
 
 
 def test_sparse_pilots_and_wrong_statistics_give_an_honest_floor():
@@ -243,8 +240,6 @@ def test_a_payload_that_does_not_fit_is_told_what_would():
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"frame": Frame(VOCDM(8, 4), 2, 2)}, "prefix of 2 samples is shorter.*prefix=3"),
-        ({"channel": BEMChannel(4, 0)}, "prefix=4"),
         ({"frame": VOCDM(8, 4)}, "frame must be a Frame"),
         ({"channel": EVA.for_block(12)}, "made for K = 12"),
         ({"payload": None}, "give either payload"),

@@ -12,8 +12,8 @@ from reference import counts
 
 import vocdm
 from vocdm import VOCDM, BEMChannel, simulate_ber
-from vocdm.analysis.error_rates.link import Link
 from vocdm.analysis.runs import checkpoint
+from vocdm.link.block_trial import BlockTrial
 
 ARGUMENTS = {"waveform": VOCDM(2, 6), "channel": BEMChannel(1, 1), "constellation": "qpsk", "snr_db": 14, "n_jobs": 1}
 
@@ -30,13 +30,13 @@ def path(tmp_path):
 @pytest.fixture
 def simulated(monkeypatch):
     """The size of each chunk simulated, leaving out the single block that warms the compiler."""
-    sizes, original = [], Link.count
+    sizes, original = [], BlockTrial.count
 
     def spy(link, blocks, *arguments):
         sizes.extend([blocks] * (blocks > 1))
         return original(link, blocks, *arguments)
 
-    monkeypatch.setattr(Link, "count", spy)
+    monkeypatch.setattr(BlockTrial, "count", spy)
     return sizes
 
 

@@ -99,7 +99,7 @@ def test_save_warns_that_it_writes_json(suffix, curve, tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ('"version": 1', '"version": 4', "format version 4.*upgrade"),
+        ('"version": 1', '"version": 5', "format version 5.*upgrade"),
         ('"version": 1', '"version": 0', "unknown format version 0"),
         ('"ber_low"', '"other"', "damaged: it lacks 'ber_low'"),
         ('"blocks": [', '"blocks": [1, ', "one number for each SNR"),

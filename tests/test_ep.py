@@ -8,13 +8,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import brute_force_ml, each_kind, gaussian
 
 from vocdm import OCDM, OFDM, SC, VOCDM, BEMChannel, TDLChannel, constellation, detect_ep, detect_lmmse, simulate_ber
-from vocdm.analysis.error_rates.link import Link, bit_errors
 from vocdm.detection import ep
 from vocdm.detection.decisions import posterior
 from vocdm.detection.equalisers import MAX_DENSE_K
 from vocdm.detection.equations import NormalEquations
 from vocdm.detection.lmmse import lmmse_labels
 from vocdm.detection.transforms import transform_of
+from vocdm.link.block_trial import BlockTrial, bit_errors
 
 PAPERS = BEMChannel(1, 1)
 LOPSIDED = [1, 2j, -0.5, 1 + 1j, 3, -2 - 1j, 0.3j, 2 - 2j]
@@ -30,8 +30,8 @@ def errors_of_both(waveform, channel, name, snr_db, n, rng):
     h, noise = channel.sample(n, rng), np.sqrt(variance) * gaussian(rng, n, waveform.K)
     sent = rng.integers(len(alphabet.points), size=noise.shape, dtype=np.uint8)
     turned = waveform.demodulate(np.roll(noise, channel.lags[0], axis=1))  # short blocks take their noise in y
-    iterated = Link(waveform, channel, alphabet, "ep").receiver(variance)
-    linear = Link(waveform, channel, alphabet, "lmmse").receiver(variance)
+    iterated = BlockTrial(waveform, channel, alphabet, "ep").receiver(variance)
+    linear = BlockTrial(waveform, channel, alphabet, "lmmse").receiver(variance)
     found = iterated(h, sent, turned if waveform.K <= MAX_DENSE_K else noise), linear(h, sent, noise)
     return [bit_errors(sent, labels) for labels in found]
 

@@ -8,10 +8,10 @@ from scipy.special import j0
 
 import vocdm
 from vocdm import AFDM, OFDM, OTFS, SC, VOCDM, BEMChannel, Frame, TDLChannel, paper
-from vocdm.analysis.error_rates.coded_link import pass_through
 from vocdm.detection import equalisers
 from vocdm.detection.one_tap import one_tap
 from vocdm.detection.transforms import transform_of
+from vocdm.link.chain import pass_through
 from vocdm.model.fading import FrameFading
 
 TWO_PATHS = TDLChannel([0, 1.5], [0, -3], max_doppler=0.01, sampling_rate=1)

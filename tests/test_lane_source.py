@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from vocdm import OTFS, SC, VOCDM, BEMChannel, TDLChannel, constellation, effective_channel, simulate_ber
-from vocdm.analysis.error_rates.lane_source import LaneSource
+from vocdm.link.lane_source import LaneSource
 
 QPSK = constellation("qpsk")
 RATES = {"sampling_rate": 1e6, "K": 12}

@@ -18,9 +18,9 @@ from vocdm import (
     effective_channel,
     simulate_ber,
 )
-from vocdm.analysis.error_rates.link import Link
 from vocdm.detection.equations import NormalEquations, convolve
 from vocdm.detection.transforms import Transform, transform_of
+from vocdm.link.block_trial import BlockTrial
 
 LOPSIDED = np.exp(1j * np.array([0, 0.9, 2, 4]))  # of constant modulus, but with a mean
 
@@ -85,9 +85,9 @@ def test_simulation_decides_as_the_dense_detector(waveform, name, rng):
     sent = rng.integers(len(alphabet.points), size=(50, 21))
     r = channel.apply(h, waveform.modulate(alphabet.points[sent])) + np.roll(noise, channel.lags[0], axis=1)
     y, H = waveform.demodulate(r), effective_channel(waveform, channel, h)
-    found = Link(waveform, channel, alphabet, "lmmse").receiver(0.09)(h, sent, noise)
+    found = BlockTrial(waveform, channel, alphabet, "lmmse").receiver(0.09)(h, sent, noise)
     assert_array_equal(alphabet.points[found], detect_lmmse(y, H, name, 0.09))
-    found = Link(waveform, channel, alphabet, "zf").receiver(0.09)(h, sent, noise)
+    found = BlockTrial(waveform, channel, alphabet, "zf").receiver(0.09)(h, sent, noise)
     assert_array_equal(found, alphabet.nearest(np.matvec(np.linalg.inv(H), y)))
 
 

@@ -14,7 +14,7 @@ from scipy.stats import norm
 
 import vocdm
 from vocdm import AWGN, OFDM, SC, VOCDM, BEMChannel, BerCurve, MatrixWaveform, Rotated, simulate_ber
-from vocdm.analysis.runs.fingerprints import UnknowableError, fingerprint
+from vocdm.link.fingerprints import UnknowableError, fingerprint
 
 PAPER = BEMChannel(1, 1)
 inverse_fft, forward_fft = partial(np.fft.ifft, norm="ortho"), partial(np.fft.fft, norm="ortho")

@@ -8,8 +8,8 @@ from reference import each_kind, gaussian
 
 import vocdm
 from vocdm import OCDM, OFDM, OTFS, VOCDM, Rotated, instantaneous_papr, overall_papr, paper, pulse_shape, simulate_papr
-from vocdm.analysis.error_rates.link import random_labels
 from vocdm.analysis.runs.parallel import random_stream
+from vocdm.model.constellations import random_labels
 
 TABLE_I = {"bpsk": [2.33, 3.59, 5.28, 7.97], "qpsk": [2.82, 4.44, 7.90, 10.09], "4pam": [4.2, 6.46, 9.51, 14.34]}
 

@@ -12,25 +12,28 @@ from vocdm.analysis.backoff import required_backoff
 from vocdm.analysis.diversity.error_matrices import error_eigenvalues, error_matrix, error_rank
 from vocdm.analysis.diversity.search import DiversityUpperBound, search_diversity
 from vocdm.analysis.diversity.spectrum import DiversitySpectrum, data_diversity, diversity_spectrum
-from vocdm.analysis.error_rates.ber import simulate_ber
 from vocdm.analysis.error_rates.ber_curve import BerCurve
-from vocdm.analysis.error_rates.bler import simulate_bler
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
 from vocdm.analysis.error_rates.importance import UntrustedEstimateWarning, importance_sample_ber
 from vocdm.analysis.error_rates.outage import outage_probability
 from vocdm.analysis.error_rates.pairwise import ber_lower_bound, pairwise_error
 from vocdm.analysis.error_rates.ranking import RankedShape, rank_shapes
 from vocdm.analysis.error_rates.required import required_snr
+from vocdm.analysis.error_rates.simulation import simulate_ber, simulate_bler
+from vocdm.analysis.loading import load
 from vocdm.analysis.papr import PaprCcdf, instantaneous_papr, overall_papr, papr_bound, simulate_papr, theoretical_ccdf
 from vocdm.coding.ldpc import LDPC
 from vocdm.detection.ep import detect_ep
 from vocdm.detection.lmmse import detect_lmmse
 from vocdm.detection.ml import WorkLimitError, detect_ml
+from vocdm.link.link import Link
+from vocdm.model.amplifier import Amplifier
 from vocdm.model.bem import BEMChannel
 from vocdm.model.channel import AWGN, add_cyclic_prefix, add_noise
 from vocdm.model.constellations import Constellation, constellation
 from vocdm.model.effective import diversity_bound, effective_channel, effective_channel_closed_form, occupied_diagonals
 from vocdm.model.frame import Frame
+from vocdm.model.impairments import Burst, CarrierOffset, Tone
 from vocdm.model.pulse import pulse_shape
 from vocdm.model.tdl import TDLChannel
 from vocdm.model.waveforms import AFDM, OCDM, OFDM, OTFS, SC, VOCDM, MatrixWaveform, Rotated, Waveform
@@ -44,18 +47,23 @@ __all__ = [
     "OTFS",
     "SC",
     "VOCDM",
+    "Amplifier",
     "BEMChannel",
     "BerCurve",
     "BlerCurve",
+    "Burst",
+    "CarrierOffset",
     "Constellation",
     "DiversitySpectrum",
     "DiversityUpperBound",
     "Frame",
+    "Link",
     "MatrixWaveform",
     "PaprCcdf",
     "RankedShape",
     "Rotated",
     "TDLChannel",
+    "Tone",
     "UntrustedEstimateWarning",
     "Waveform",
     "WorkLimitError",
@@ -77,6 +85,7 @@ __all__ = [
     "error_rank",
     "importance_sample_ber",
     "instantaneous_papr",
+    "load",
     "occupied_diagonals",
     "outage_probability",
     "overall_papr",

@@ -11,11 +11,11 @@ from scipy.spatial import ConvexHull, QhullError
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.analysis.descriptions import describe_constellation, describe_waveform
 from vocdm.analysis.runs.checkpoint import Checkpoint
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
 from vocdm.analysis.runs.storage import PathLike
 from vocdm.analysis.runs.tables import Tabular
+from vocdm.link.description import describe_parts
 from vocdm.model import constellations
 from vocdm.model.constellations import Constellation
 from vocdm.model.pulse import check_oversampling, check_roll_off, phase_responses, pulse_shape
@@ -210,7 +210,7 @@ def simulate_papr(
         return histogram.tolist()
 
     def describe() -> dict[str, Any]:
-        link = {"waveform": describe_waveform(waveform), "constellation": describe_constellation(alphabet)}
+        link = describe_parts(frame=waveform, constellation=alphabet)
         return link | {"job": "papr", "settings": [blocks, oversampling, roll_off, seed]}
 
     histogram = Checkpoint(checkpoint, describe).remember("histogram", count)

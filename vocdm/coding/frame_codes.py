@@ -72,7 +72,20 @@ class OwnCode:
         return answer
 
 
-FrameCode = SplitLDPC | OwnCode
+@dataclass(frozen=True)
+class NoCode:
+    """Sends the message's bits as they are."""
+
+    k: int
+
+    def encode(self, message: Array) -> Array:
+        return message
+
+    def decode(self, llr: Array, wants_extrinsic: bool) -> Decoded:
+        return Decoded((llr < 0).view(np.uint8), np.zeros_like(llr), np.zeros(len(llr), bool))
+
+
+FrameCode = SplitLDPC | OwnCode | NoCode
 
 
 def frame_code(payload: int | None, code: Any, symbols: int, bits_per_symbol: int, is_iterated: bool) -> FrameCode:

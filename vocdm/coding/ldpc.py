@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.coding.graphs import CORE_ROWS, LIFTING_SETS, MESSAGE_COLUMNS, LiftedGraph
+from vocdm.model.subclasses import ByValue, built_in
 
 ITERATIONS = 20
 MAX_N = 2**24
@@ -32,7 +33,8 @@ def longest_message(base_graph: int) -> int:
     return MESSAGE_COLUMNS[base_graph] * max(LIFTING_SETS)
 
 
-class LDPC:
+@built_in
+class LDPC(ByValue):
     """5G's code for k message bits in n sent bits, with redundancy version 0 and no CRC.
 
     The message is filled up with zeros, which are not sent; nor are its first 2Z bits. If n is longer than the
@@ -75,6 +77,9 @@ class LDPC:
 
     def __repr__(self) -> str:
         return f"LDPC({self.k}, {self.n}, bits_per_symbol={self.bits_per_symbol})"
+
+    def _value(self) -> tuple[int, ...]:
+        return self.k, self.n, self.bits_per_symbol
 
     @property
     def k(self) -> int:

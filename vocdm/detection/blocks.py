@@ -11,7 +11,7 @@ def flat_blocks(y: ArrayLike, H: ArrayLike) -> tuple[Array, Array, tuple[int, ..
     """Broadcast to y (n, rows) and H (n, rows, K), and give the shape (..., K) of the answer."""
     y, H = _checks.numeric("y", y), _checks.numeric("H", H)
     if H.ndim < 2 or 0 in H.shape[-2:]:
-        raise ValueError(f"H must have shape (..., K, K), got {H.shape}")
+        raise ValueError(f"H must have shape (..., rows, K), got {H.shape}")
     rows, K = H.shape[-2:]
     if y.shape[-1:] != (rows,):
         raise ValueError(f"y must have shape (..., {rows}) to match H of shape {H.shape}, got {y.shape}")

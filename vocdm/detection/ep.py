@@ -33,9 +33,10 @@ _FEW = 8  # up to so many symbols that share a variance, it is damped as a preci
 def detect_ep(
     y: ArrayLike, H: ArrayLike, constellation: str | Constellation | ArrayLike, noise_variance: float
 ) -> Array:
-    """Detect by expectation propagation: y (..., K) and H (..., K, K) to points (..., K). This is not exact ML.
+    """Detect by expectation propagation: y (..., rows) and H (..., rows, K) to points (..., K). This is not exact ML.
 
-    It starts from the LMMSE estimate and takes up to 8 rounds. Where LMMSE's decisions fit y better than EP's, it
+    H may be tall, as with several antennas.
+    EP starts from the LMMSE estimate and takes up to 8 rounds. Where LMMSE's decisions fit y better than EP's, it
     returns those. A block whose decisions leave far more of y unexplained than the noise could gets 24 more careful
     rounds. This form takes a dense H and gives each symbol its own variance, as
     ``simulate_ber(..., detector="ep")`` does up to K = 128. For longer blocks, that uses no K × K matrix.
@@ -79,7 +80,7 @@ def ep_labels(
         """Return the blocks whose decisions the received samples prove wrong."""
         distances = equations.distance(transform.apply(alphabet.points[labels[blocks]]), blocks)
         noise = equations.shift_for(noise_variance)[blocks, 0]
-        return blocks[distances > noise * (K + _MISFIT * np.sqrt(K) + _MISFIT**2)]
+        return blocks[distances > noise * (equations.rows + _MISFIT * np.sqrt(equations.rows) + _MISFIT**2)]
 
     linear, labels = _propagate(equations, transform, alphabet, noise_variance)
     if transform.M < K and not ignores_gains(alphabet):  # the first round had only the mean gains

@@ -23,10 +23,10 @@ class LMMSE:
     are banded; in a block too long for dense equations, they are given their mean.
     """
 
-    def __init__(self, taps: Taps, r: Array, transform: Transform) -> None:
+    def __init__(self, taps: Taps, r: Array, transform: Transform, antennas: int = 1) -> None:
         lags, K = taps.gains.shape[2:]
         self._transform = transform
-        self._banded = late_equations(taps, r)
+        self._banded = late_equations(taps, r, antennas)
         self._dense: NormalEquations | None = None
         self.shares_variances = K > MAX_DENSE_K and transform.M < K
         # Where a stream's samples lie further apart than the echoes reach, its symbols all meet the same channel.
@@ -69,11 +69,14 @@ class LMMSE:
         return estimate, 1 - shift * diagonal
 
 
-def late_equations(taps: Taps, r: Array) -> NormalEquations:
-    """Return each block's equations for a receiver that starts its window late, and so meets only lags from 0 on."""
-    lags, K = taps.gains.shape[2:]
+def late_equations(taps: Taps, r: Array, antennas: int = 1) -> NormalEquations:
+    """Return each block's equations for a receiver that starts its window late, and so meets only lags from 0 on.
+
+    In the taps and the samples, a frame's antennas follow one another as if they were frames.
+    """
+    blocks, lags, K = taps.gains.shape[1:]
     gains, samples = (np.roll(x, -taps.first, axis=-1) for x in (taps.gains, r))
-    return NormalEquations.from_taps(gains.reshape(-1, lags, K), samples.reshape(-1, K))
+    return NormalEquations.from_taps(gains.reshape(-1, lags, K), samples.reshape(-1, K)).added(antennas, blocks)
 
 
 def stream_means(values: Array, M: int) -> Array:

@@ -22,10 +22,14 @@ _NO_NUMBERS = np.empty((0, 0), complex)
 
 
 class NormalEquations:
-    """HᴴH as a cyclic band (n, K, lags), the matched filter's output Hᴴr (n, K), and the energy ‖r‖² (n)."""
+    """HᴴH as a cyclic band (n, K, lags), the matched filter's output Hᴴr (n, K), and the energy ‖r‖² (n).
 
-    def __init__(self, gram: Array, matched: Array, energy: Array) -> None:
+    ``rows`` counts the samples in each r, which is more than K for a tall H.
+    """
+
+    def __init__(self, gram: Array, matched: Array, energy: Array, rows: int) -> None:
         n, K, lags = gram.shape
+        self.rows = rows
         self.matched = matched
         self._energy = energy
         self._gram = gram.reshape(n, -1)
@@ -53,7 +57,7 @@ class NormalEquations:
         banded.normal_equations(
             kernel_array(taps).reshape(n, -1), kernel_array(r), lane_groups(np.arange(n)), work, gram, matched
         )
-        return cls(gram.reshape(n, K, lags), matched, np.vecdot(r, r).real)
+        return cls(gram.reshape(n, K, lags), matched, np.vecdot(r, r).real, K)
 
     @classmethod
     def from_matrices(cls, H: Array, y: Array) -> "NormalEquations":
@@ -65,11 +69,21 @@ class NormalEquations:
         banded.dense_normal_equations(
             kernel_array(H).reshape(n, -1), kernel_array(y), lane_groups(np.arange(n)), work, gram, matched
         )
-        return cls(gram.reshape(n, K, K), matched, np.vecdot(y, y).real)
+        return cls(gram.reshape(n, K, K), matched, np.vecdot(y, y).real, rows)
 
     def of(self, blocks: Array) -> "NormalEquations":
         """Return the equations of some of the blocks."""
-        return NormalEquations(self.band[blocks], self.matched[blocks], self._energy[blocks])
+        return NormalEquations(self.band[blocks], self.matched[blocks], self._energy[blocks], self.rows)
+
+    def added(self, antennas: int, blocks: int) -> "NormalEquations":
+        """Add up the equations of each block's antennas. They are listed by frame, then antenna, then block."""
+        if antennas == 1:
+            return self
+        gram, matched, energy = (
+            part.reshape(-1, antennas, blocks, *part.shape[1:]).sum(axis=1).reshape(-1, *part.shape[1:])
+            for part in (self.band, self.matched, self._energy)
+        )
+        return NormalEquations(gram, matched, energy, antennas * self.rows)
 
     @property
     def band(self) -> Array:
@@ -87,7 +101,7 @@ class NormalEquations:
             rows = transform.invert(columns).swapaxes(1, 2)
             columns = transform.invert(np.conj(rows, out=columns))
             banded.pack(kernel_array(columns), dense[start : start + _CACHED_BLOCKS])
-        return NormalEquations(dense, transform.invert(self.matched), self._energy)
+        return NormalEquations(dense, transform.invert(self.matched), self._energy, self.rows)
 
     def log_determinant(self, shift: float) -> Array:
         """Return ln det(HᴴH + shift·I) for each block."""

@@ -18,7 +18,7 @@ _ZF_RIDGE = 1e-12
 def detect_lmmse(
     y: ArrayLike, H: ArrayLike, constellation: str | Constellation | ArrayLike, noise_variance: float
 ) -> Array:
-    """Slice the unbiased LMMSE estimate: y (..., K) and H (..., K, K) to points (..., K).
+    """Slice the unbiased LMMSE estimate: y (..., rows) and H (..., rows, K) to points (..., K). H may be tall.
 
     The estimate is W y with W = (HᴴH + σ²I)⁻¹Hᴴ, and entry k is divided by (W H)[k, k]. This form takes a dense
     H; ``simulate_ber(..., detector="lmmse")`` reaches the same decisions with no K × K matrix. Where the points' mean
@@ -59,8 +59,11 @@ def lmmse_labels(
 
 def zf_labels(equations: NormalEquations, transform: Transform, alphabet: Constellation, _: float) -> Array:
     """Slice Uᴴ H⁺ r, where the pseudo-inverse H⁺ gives up on directions 120 dB below the channel's mean power."""
-    shift = np.maximum(_ZF_RIDGE * equations.power, 1e-300)
-    return nearest(transform.invert(equations.solve(shift, equations.matched)), alphabet)
+    return nearest(zero_forced(equations, transform), alphabet)
+
+
+def zero_forced(equations: NormalEquations, transform: Transform) -> Array:
+    return transform.invert(equations.solve(np.maximum(_ZF_RIDGE * equations.power, 1e-300), equations.matched))
 
 
 def moments(alphabet: Constellation) -> tuple[complex, float]:

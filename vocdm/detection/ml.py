@@ -35,9 +35,9 @@ def detect_ml(
     *,
     work_limit: int = WORK_LIMIT,
 ) -> Array:
-    """Return the symbols s that minimise ‖y − Hs‖²: y (..., K) and H (..., K, K) to points (..., K).
+    """Return the symbols s that minimise ‖y − Hs‖²: y (..., rows) and H (..., rows, K) to points (..., K).
 
-    The answer is exact, for singular and rectangular H too; among candidates that tie in double precision
+    The answer is exact, for singular, tall and wide H too; among candidates that tie in double precision
     it is any one. The noise variance only speeds up the search. A block that needs more than ``work_limit``
     steps, each of which extends up to 16 partial candidates, raises :class:`WorkLimitError`.
 

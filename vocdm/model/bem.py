@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection
+from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -59,6 +60,9 @@ class BEMChannel(GaussianChannel):
         is_diagonal = np.count_nonzero(self.covariance) == self.has_power.sum()
         powers = "" if self._is_uniform() else ", weighted paths" if is_diagonal else ", correlated paths"
         return f"L = {self.L}, Q = {self.Q}{powers}"
+
+    def _value(self) -> tuple[Any, ...]:
+        return self.L, self.Q, self.covariance
 
     def _is_uniform(self) -> bool:
         return np.array_equal(self.covariance, np.eye(self.rho) / self.rho)

@@ -9,10 +9,15 @@ from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.model.subclasses import built_in, identify, is_built_in, own_name, replaced
+from vocdm.model.subclasses import ByValue, built_in, identify, is_built_in, own_name, replaced
+
+_WHAT_TO_REPLACE = (
+    "For fading that the receiver knows, replace taps alone. What it is not told of, such as a carrier offset, goes "
+    "into Link(..., impairments=[...])"
+)
 
 
-class Channel(ABC):
+class Channel(ByValue, ABC):
     """A block's ρ coefficients h give its taps, and r[k] = Σ tap_l(k) u[(k − l) mod K] over the lags l.
 
     A subclass may replace :meth:`sample` and :meth:`taps`, and simulations honour both.
@@ -69,6 +74,10 @@ class Channel(ABC):
     def _fitted(self, K: int) -> "Channel":
         """Return the channel for blocks of K samples."""
         self._check_block(K)
+        return self
+
+    def _unfitted(self) -> "Channel":
+        """Return the channel for blocks of any length."""
         return self
 
     def _causal_taps(self, h: ArrayLike, K: int) -> Array:
@@ -184,9 +193,9 @@ def _fault(channel: Channel, K: int) -> str | None:
     u = white_gaussian((3, K), rng)
     r = Channel.apply(channel, h, u)
     if "apply" in changes and not _checks.agree(channel.apply(h, u), r):
-        return "its apply disagrees with its taps, which the receivers use. Replace taps alone"
+        return f"its apply disagrees with its taps, which the receivers use. {_WHAT_TO_REPLACE}"
     if "matrix" in changes and not _checks.agree(channel.matrix(h[:1], K) @ u[0], r[:1]):
-        return "its matrix disagrees with its taps, which the receivers use. Replace taps alone"
+        return f"its matrix disagrees with its taps, which the receivers use. {_WHAT_TO_REPLACE}"
     if isinstance(channel, GaussianChannel) and "covariance" in changes and "sample" not in changes:
         root = channel.covariance_root
         if not _checks.agree(root @ root.conj().T, channel.covariance):

@@ -246,3 +246,9 @@ def strongest_bits_first(alphabet: Constellation) -> Constellation:
     safety = [np.where(bit[:, None] != bit, distances, np.inf).min(axis=1).mean() for bit in bits]
     order = np.argsort(-np.round(safety, 9), kind="stable")
     return Constellation(alphabet.points[np.lexsort(bits[order[::-1]])])
+
+
+def random_labels(shape: tuple[int, int], alphabet: Constellation, rng: np.random.Generator) -> Array:
+    size = shape[0] * shape[1]
+    random_bytes = rng.bit_generator.random_raw(size // 8 + 1).view(np.uint8)
+    return random_bytes[:size].reshape(shape) & (len(alphabet.points) - 1)

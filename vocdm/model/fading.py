@@ -25,6 +25,15 @@ class Taps(NamedTuple):
     def of(self, frames: Array) -> "Taps":
         return Taps(self.gains[frames], self.first)
 
+    def on(self, lags: range) -> Array:
+        """Return the gains at these lags, which hold all of ours if lags that are K apart count as one."""
+        frames, blocks, count, K = self.gains.shape
+        if lags == range(self.first, self.first + count):
+            return self.gains
+        gains = np.zeros((frames, blocks, len(lags), K), complex)
+        gains[:, :, (self.first + np.arange(count) - lags[0]) % K] = self.gains
+        return gains
+
 
 class Basis(NamedTuple):
     """Coefficient p gives the taps ``by_lag[:, p]`` times ``by_time[p]``, and h = root · white."""
@@ -40,25 +49,24 @@ def samples_of_delay(channel: TDLChannel) -> int:
 
 
 class FrameFading:
-    """A tapped delay line fades on through the whole frame. Any other channel has a new draw for each block."""
+    """A tapped delay line fades on through the whole frame. Any other channel has a new draw for each block.
 
-    def __init__(self, frame: Frame, channel: Channel, name: str = "channel") -> None:
+    Frames of different lengths meet the same fades if all are drawn over one ``span`` of samples, and then cut.
+    """
+
+    def __init__(self, frame: Frame, channel: Channel, name: str = "channel", span: int | None = None) -> None:
+        span = span or frame.samples
         K = self._K = frame.waveform.K
         if isinstance(channel, TDLChannel):
             if channel.K not in (None, K, frame.samples):
                 raise ValueError(f"{name} was made for K = {channel.K}, and the frame's blocks have {K}; leave K out")
-            self.channel = check_channel(channel._spanning(K, frame.samples), frame.samples)
+            self.channel = check_channel(channel._spanning(K, span), span)
             self.draws = 1
-            longest = samples_of_delay(channel)
+            self.longest_delay = samples_of_delay(channel)
         else:
             self.channel = check_channel(channel, K)
             self.draws = frame.blocks
-            longest = self.channel.lags[-1]
-        if frame.prefix < longest and name == "channel":  # a receiver may well assume too long a delay
-            raise ValueError(
-                f"the frame's prefix of {frame.prefix} samples is shorter than the longest delay of {channel}; "
-                f"it needs prefix={longest} or more"
-            )
+            self.longest_delay = self.channel.lags[-1]
         self.lags = self.channel.lags
         if frame.blocks * K * len(self.lags) > _MAX_TAPS:
             raise ValueError(
@@ -66,6 +74,7 @@ class FrameFading:
                 f"most {_MAX_TAPS:,}"
             )
         self._frame = frame
+        self._span = span
 
     def sample(self, frames: int, rng: np.random.Generator) -> Array:
         """Draw the coefficients of some frames: (frames, draws, ρ)."""
@@ -79,8 +88,22 @@ class FrameFading:
             parts = self.channel._parts
             fades = self._without_prefixes(parts.fades(h[:, 0])).swapaxes(1, 2)
             return Taps((parts.lag_modes @ fades.view(float)).view(complex), self.lags[0])
-        gains = np.asarray(self.channel.taps(h[:, 0], self._frame.samples), complex)
+        gains = np.asarray(self.channel.taps(h[:, 0], self._span), complex)
         return Taps(self._without_prefixes(gains).swapaxes(1, 2), self.lags[0])
+
+    def taps_with_prefixes(self, h: Array) -> Array:
+        """Return the gain of each lag at each sample of the frame: (frames, lags, samples)."""
+        if isinstance(self.channel, TDLChannel):
+            return np.asarray(self.channel.taps(h[:, 0], self._span), complex)[..., : self._frame.samples]
+        return self._frame._with_prefixes(self.taps(h).gains.swapaxes(1, 2))
+
+    def lag_powers(self) -> Array:
+        """Return the mean power at each lag."""
+        if isinstance(self.channel, TDLChannel):
+            parts = self.channel._parts
+            return parts.lag_modes[:, parts.lag_mode_of] ** 2 @ parts.deviations**2
+        taps = self.channel.taps(self.channel.sample(256, np.random.default_rng(0)), self._K)
+        return np.mean(np.abs(taps) ** 2, axis=(0, 2))
 
     def basis(self) -> Basis | None:
         """Return the second-order statistics of a built-in fading channel."""
@@ -96,4 +119,4 @@ class FrameFading:
         return None
 
     def _without_prefixes(self, samples: Array) -> Array:
-        return samples.reshape(*samples.shape[:-1], self._frame.blocks, -1)[..., self._frame.prefix :]
+        return self._frame._without_prefixes(samples[..., : self._frame.samples])

@@ -10,12 +10,14 @@ from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.model.channel import Channel
 from vocdm.model.guards import guard_pilot
+from vocdm.model.subclasses import ByValue, built_in
 from vocdm.model.waveforms import Waveform, check_link, check_waveform
 
 MAX_SYMBOLS = 2**22
 
 
-class Frame:
+@built_in
+class Frame(ByValue):
     """``blocks`` blocks of a waveform, each behind a cyclic prefix of ``prefix`` samples.
 
     With :class:`OFDM` this is CP-OFDM, and with :class:`SC` it is DFT-s-OFDM. Symbol k of block b is
@@ -52,6 +54,9 @@ class Frame:
     def __repr__(self) -> str:
         bare = f"Frame({self.waveform!r}, blocks={self.blocks}, prefix={self.prefix})"
         return f"<{bare} with {self._pattern}>" if self._pattern else bare
+
+    def _value(self) -> tuple[Any, ...]:
+        return self.waveform, self.prefix, self.pilots, self.amplitudes
 
     @property
     def waveform(self) -> Waveform:
@@ -146,6 +151,15 @@ class Frame:
         frame._amplitudes = _checks.frozen(np.asarray(amplitudes, float))
         frame._pattern = pattern
         return frame
+
+    def _without_prefixes(self, samples: Array) -> Array:
+        """Map (..., samples) to (..., blocks, K)."""
+        return samples.reshape(*samples.shape[:-1], self.blocks, self.waveform.K + self.prefix)[..., self.prefix :]
+
+    def _with_prefixes(self, blocks: Array) -> Array:
+        """Map (..., blocks, K) to (..., samples)."""
+        prefixes = blocks[..., self.waveform.K - self.prefix :]
+        return np.concatenate([prefixes, blocks], axis=-1).reshape(*blocks.shape[:-2], self.samples)
 
     def _interleaver(self) -> Array:
         """Return the place in the flattened frame of each of the code's symbols: fixed, and pseudo-random."""

@@ -4,6 +4,8 @@ from collections.abc import Collection
 from functools import cached_property
 from typing import Any, TypeVar
 
+import numpy as np
+
 C = TypeVar("C", bound=type)
 
 _MEMBERS: dict[type, dict[str, Any]] = {}
@@ -60,3 +62,26 @@ def identify(value: object) -> str:
     if names := replaced(value):
         return f"{own_name(value)}, which replaces {' and '.join(names)}"
     return f"{value!r:.200}"
+
+
+class ByValue:
+    """Objects of a built-in class are equal if their :meth:`_value` is. One with other methods equals only itself."""
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, ByValue) and self.__key() == other.__key()
+
+    def __hash__(self) -> int:
+        return hash(self.__key())
+
+    def __key(self) -> Any:
+        kind = next((cls for cls in type(self).__mro__ if cls in _MEMBERS), None)
+        if kind is None or replaced(self):
+            return self._own_key()
+        # Adding 0 turns −0.0, whose bytes differ, into 0.0.
+        return kind, *((part + 0).tobytes() if isinstance(part, np.ndarray) else part for part in self._value())
+
+    def _value(self) -> tuple[Any, ...]:
+        return ()
+
+    def _own_key(self) -> Any:
+        return id(self)

@@ -16,7 +16,7 @@ from vocdm.model.channel import GaussianChannel, white_gaussian
 from vocdm.model.components import MAX_TONE_SAMPLES, Components, decompose, sampled_pulses, tone_count
 from vocdm.model.delay_profiles import IN_NANOSECONDS, IN_RMS_SPREADS, WITH_LINE_OF_SIGHT
 from vocdm.model.pulse import check_roll_off
-from vocdm.model.subclasses import built_in
+from vocdm.model.subclasses import built_in, replaced
 
 STANDARD_PROFILES = (*IN_NANOSECONDS, *IN_RMS_SPREADS)
 _LOG_PER_DB = math.log(10) / 10  # turns a power ratio in dB into its natural logarithm
@@ -323,6 +323,24 @@ class TDLChannel(GaussianChannel):
         if self.K not in (None, K):
             raise ValueError(f"the block must have the K = {self.K} that this TDLChannel was made for, got K = {K}")
         return K
+
+    def _value(self) -> tuple[Any, ...]:
+        return (
+            self.delays,
+            self.powers_db,
+            self.max_doppler,
+            self.sampling_rate,
+            self.K,
+            self.roll_off,
+            self.k_factor_db,
+        )
+
+    def _unfitted(self) -> "TDLChannel":
+        if self.K is None or replaced(self):
+            return self
+        twin = copy.copy(self)
+        twin._K = twin._components = None
+        return twin
 
     def _fitted(self, K: int) -> "TDLChannel":
         return self.for_block(self._check_block(K))

@@ -5,7 +5,7 @@ import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import cached_property
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,7 +15,7 @@ from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.model.bem import BEMChannel
 from vocdm.model.channel import Channel, check_channel, white_gaussian
-from vocdm.model.subclasses import built_in, identify, is_built_in, own_name, replaced
+from vocdm.model.subclasses import ByValue, built_in, identify, is_built_in, own_name, replaced
 
 # Rotated turns symbol k by this many radians times k. benchmarks/choose_rotation.py finds it.
 ROTATION_RATE = 0.1
@@ -44,7 +44,7 @@ class FourierFactors(NamedTuple):
         return y.reshape(r.shape) * self.inner.conj()
 
 
-class Waveform(ABC):
+class Waveform(ByValue, ABC):
     """What all waveforms share.
 
     For one of your own, use :class:`MatrixWaveform`, or a subclass with ``K``, :meth:`modulate` and
@@ -87,7 +87,7 @@ class _FourierWaveform(Waveform):
         return self._factors.invert(_checks.vectors("r", r, self.K))
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class _GridWaveform(_FourierWaveform):
     """M interleaved transforms of size N."""
 
@@ -98,6 +98,12 @@ class _GridWaveform(_FourierWaveform):
         object.__setattr__(self, "M", _checks.integer("M", self.M, 1))
         object.__setattr__(self, "N", _checks.integer("N", self.N, 1))
         object.__setattr__(self, "K", self.M * self.N)
+
+    def _value(self) -> tuple[Any, ...]:
+        return self.M, self.N
+
+    def _own_key(self) -> Any:
+        return type(self), self.M, self.N
 
 
 @built_in
@@ -229,6 +235,9 @@ class MatrixWaveform(Waveform):
         entries = self.U.tolist() if self.K <= 16 else f"<{self.K} × {self.K}>"
         return f"MatrixWaveform({entries}, name={self.name!r})"
 
+    def _value(self) -> tuple[Any, ...]:
+        return self.U, self.name
+
     def modulate(self, s: ArrayLike) -> Array:
         return _checks.vectors("s", s, self.K) @ self.U.T
 
@@ -273,6 +282,9 @@ class Rotated(Waveform):
     @property
     def _turns(self) -> Array:
         return np.exp(1j * self.phases)
+
+    def _value(self) -> tuple[Any, ...]:
+        return self.waveform, self.phases
 
     def _title(self) -> str:
         return f"rotated {self.waveform}"

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from vocdm.analysis import descriptions
 from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
 from vocdm.analysis.papr import PaprCcdf
+from vocdm.link import stored_parts
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.frame import Frame
@@ -55,15 +55,15 @@ def subject_of(result: Any) -> Any:
 def identity(part: Any) -> str:
     """Return text that is equal for two parts of a link only if they are the same in all but where they are stored."""
     if isinstance(part, Frame):
-        return json.dumps([identity(part.waveform), descriptions.describe_frame(part)])
+        return json.dumps([identity(part.waveform), stored_parts.describe_frame(part)])
     if isinstance(part, Waveform):
-        is_gone = isinstance(part, descriptions.Unsaved)
-        return json.dumps([str(part), None if is_gone else descriptions.describe_waveform(part)])
+        is_gone = isinstance(part, stored_parts.Unsaved)
+        return json.dumps([str(part), None if is_gone else stored_parts.describe_waveform(part)])
     if isinstance(part, Constellation):
-        return json.dumps(descriptions.describe_constellation(part))
+        return json.dumps(stored_parts.describe_constellation(part))
     if is_built_in(part, Channel):
-        return json.dumps(descriptions.describe_channel(part))
-    return repr(part) if isinstance(part, str | int | descriptions.Unsaved | None) else str(id(part))
+        return json.dumps(stored_parts.describe_channel(part))
+    return repr(part) if isinstance(part, str | int | stored_parts.Unsaved | None) else str(id(part))
 
 
 def names(results: Sequence[Any], with_settings: bool = True) -> list[str]:

@@ -12,7 +12,6 @@ from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.analysis.descriptions import describe_link
 from vocdm.analysis.diversity.enumeration import WORK_A_TASK, Enumeration, Plan
 from vocdm.analysis.diversity.error_matrices import are_nonzero, singular_values
 from vocdm.analysis.diversity.error_patterns import Symmetries, differences, orbit_leaders, pattern_count
@@ -21,6 +20,7 @@ from vocdm.analysis.diversity.screen import Screen, choose_tail
 from vocdm.analysis.runs.checkpoint import Checkpoint
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, results_in_order
 from vocdm.analysis.runs.storage import PathLike
+from vocdm.link.description import describe_parts
 from vocdm.model import constellations
 from vocdm.model.bem import BEMChannel, require_bem
 from vocdm.model.channel import noise_variance_at
@@ -131,7 +131,10 @@ def diversity_spectrum(
     K = waveform.K
     values = differences(alphabet).values
     _check_limit(len(values), K, alphabet)
-    saved = Checkpoint(checkpoint, lambda: {"job": "spectrum", **describe_link(waveform, channel, alphabet)})
+    saved = Checkpoint(
+        checkpoint,
+        lambda: {"job": "spectrum", **describe_parts(frame=waveform, channel=channel, constellation=alphabet)},
+    )
     found = saved.remember("spectrum", lambda: Enumeration(Plan(waveform, channel, alphabet)).run(n_jobs, progress))
 
     counts = {rank: count for rank, count in enumerate(found["counts"]) if count}

@@ -1,1 +1,1 @@
-"""Bit error rates: simulated, sampled by importance and bounded, and the curve that holds them."""
+"""Bit and block error rates: simulated, sampled by importance or bounded, and the SNR that a given one needs."""

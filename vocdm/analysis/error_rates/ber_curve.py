@@ -6,9 +6,10 @@ from typing import Any, ClassVar
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm.analysis.descriptions import detector_name, restore_link, restore_settings, store_link, store_settings
-from vocdm.analysis.error_rates.curve import Curve, read_points, versions
+from vocdm.analysis.error_rates.curve import ESTIMATE_COLUMNS, Curve, read_parts, read_points, versions
 from vocdm.analysis.runs.storage import PathLike
+from vocdm.link.description import additions
+from vocdm.link.stored_parts import restore_waveform, store_waveform
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.waveforms import Waveform
@@ -18,22 +19,27 @@ _COLUMNS = {
     **dict.fromkeys(("blocks", "bit_errors", "block_errors"), int),
 }
 _WEIGHTED_COLUMNS = {"effective_sample_size": float, "trusted": bool}
-_RECEIVERS = {"ml": "exact ML", "lmmse": "LMMSE", "ep": "EP (approximate)", "zf": "zero forcing"}
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class BerCurve(Curve):
     """Error rates with 95 % intervals. Each array has one entry for each SNR.
 
-    ``method`` names the function that made the curve, and this call repeats it:
+    ``method`` names the function that made the curve, and for a link that it takes, this call repeats it:
     ``function(curve.waveform, curve.channel, curve.constellation, curve.snr_db, **curve.settings)``.
+    On a link with a frame, ``blocks`` and ``block_errors`` count frames, and the two errors of an estimated channel
+    are as in a :class:`BlerCurve`.
 
     After importance sampling the three counts are those of the weighted samples, so their ratio is not the
-    error rate. The last three fields are set by importance sampling alone.
+    error rate. It alone sets ``effective_sample_size``, ``trusted`` and ``dominant_errors_complete``.
     """
 
     _format: ClassVar = "vocdm-ber-curve"
-    _version: ClassVar = 3
+    _version: ClassVar = 4
+    _plain_settings: ClassVar = {
+        *("min_block_errors", "max_blocks", "target_ber", "seed", "detector", "work_limit"),
+        *("samples", "dominant_errors"),
+    }
 
     waveform: Waveform
     channel: Channel
@@ -52,6 +58,8 @@ class BerCurve(Curve):
     effective_sample_size: Array | None = None
     trusted: Array | None = None
     dominant_errors_complete: bool | None = None
+    estimate_error: Array | None = None
+    first_estimate_error: Array | None = None
 
     @property
     def is_upper_bound(self) -> Array:
@@ -60,33 +68,32 @@ class BerCurve(Curve):
 
     @property
     def ebn0_db(self) -> Array:
-        """Eb/N0 at each point: the SNR less 10 log10 of the bits in a symbol."""
-        return self.snr_db - 10 * np.log10(self.constellation.bits_per_symbol)
-
-    @property
-    def receiver(self) -> str:
-        """The detector in words: "exact ML", "LMMSE", "EP (approximate)", "zero forcing", or a function's name."""
-        detector = self.settings.get("detector", "ml")
-        return _RECEIVERS.get(detector, detector) if isinstance(detector, str) else detector_name(detector)
+        """Eb/N0 at each point: the SNR less 10 log10 of the bits for each sample of air time."""
+        link = self.link
+        return self.snr_db - 10 * np.log10(link.message_bits / link.samples)
 
     def columns(self) -> dict[str, Array]:
         """Return the columns of the book's ``ber.csv`` and a few more, ready for ``pandas.DataFrame``.
 
         >>> from vocdm import SC, BEMChannel, simulate_ber
-        >>> print(*simulate_ber(SC(4), BEMChannel(1, 0), "qpsk", 0, n_jobs=1).columns())
-        waveform snr_db ber ber_low ber_high blocks bit_errors block_errors ebn0_db standard_error detector
+        >>> simulate_ber(SC(4), BEMChannel(1, 0), "qpsk", 0, n_jobs=1).columns()["link"].tolist()
+        ['SC; K = 4; QPSK; L = 1, Q = 0; exact ML']
         """
         names = ["snr_db", "ber", "ber_low", "ber_high", "blocks", "bit_errors", "block_errors", "ebn0_db"]
-        numbers = {name: getattr(self, name) for name in [*names, "standard_error", *_WEIGHTED_COLUMNS]}
+        numbers = {
+            name: getattr(self, name) for name in [*names, "standard_error", *_WEIGHTED_COLUMNS, *ESTIMATE_COLUMNS]
+        }
         return {
-            "waveform": np.full(len(self.snr_db), str(self.waveform)),
+            "waveform": np.full(len(self.snr_db), str(self.link.frame)),
             **{name: np.array(column) for name, column in numbers.items() if column is not None},
             "detector": np.full(len(self.snr_db), self.receiver),
+            **self._link_columns(),
         }
 
     def _table(self) -> tuple[str, dict[str, Array]]:
-        columns = {name: c for name, c in self.columns().items() if name not in ("waveform", "detector")}
-        notes = [f"{self.waveform}, K = {self.waveform.K}", str(self.constellation), str(self.channel), self.receiver]
+        columns = {name: c for name, c in self.columns().items() if c.dtype.kind != "U" and name != "K"}
+        notes = [f"{self.link.frame}, K = {self.waveform.K}", str(self.constellation), str(self.channel), self.receiver]
+        notes += additions(self.link).values()
         if self.trusted is not None:
             notes.append("importance sampling" + ", which may miss errors" * (not self.dominant_errors_complete))
         if self.is_upper_bound.any():
@@ -96,28 +103,30 @@ class BerCurve(Curve):
     def save(self, path: PathLike) -> None:
         """Write the curve as JSON, with a format version and all that is needed to rerun it.
 
-        Of a reader's own detector or channel class the file keeps only the name, and so of a waveform class when K
+        Of a reader's own function or channel class the file keeps only the name, and so of a waveform class when K
         is above 256. Such a curve loads with all its numbers.
         """
-        content = {
-            **store_link(self.waveform, self.channel, self.constellation),
-            "method": self.method,
-            "settings": store_settings(self.settings),
-            "versions": self.versions,
-            "dominant_errors_complete": self.dominant_errors_complete,
-        }
-        self._save(path, content, _COLUMNS | _WEIGHTED_COLUMNS)
+        content = {name: getattr(self, name) for name in ("method", "versions", "dominant_errors_complete")}
+        content["waveform"] = store_waveform(self.waveform)
+        self._save(path, content, _COLUMNS | _WEIGHTED_COLUMNS | ESTIMATE_COLUMNS)
 
     @classmethod
     def load(cls, path: PathLike) -> "BerCurve":
         """Read a file that :meth:`save` wrote, in this release or an earlier one."""
         with cls._opened(path) as document:
-            is_weighted = document["method"] == "importance_sample_ber"
-            columns = read_points(document, _COLUMNS | (_WEIGHTED_COLUMNS if is_weighted else {}))
-            waveform, channel, alphabet = restore_link(document)
-            rest = {name: document[name] for name in ("method", "versions", "dominant_errors_complete")}
-            rest["settings"] = restore_settings(document["settings"])
-        return cls(waveform=waveform, channel=channel, constellation=alphabet, **rest, **columns)
+            kinds = _COLUMNS | (_WEIGHTED_COLUMNS if document["method"] == "importance_sample_ber" else {})
+            curve = cls(
+                waveform=restore_waveform(document["waveform"]),
+                method=document["method"],
+                dominant_errors_complete=document["dominant_errors_complete"],
+                **read_parts(document),
+                **read_points(document, kinds | (ESTIMATE_COLUMNS if "estimate_error" in document["points"] else {})),
+            )
+            curve.columns()  # whatever the settings lack fails here, and not in some later call
+        return curve
+
+    def _own_parts(self) -> dict[str, Any]:
+        return {"frame": self.waveform, "receiver": "ml"}
 
     def _rates(self) -> tuple[Array, Array, Array]:
         return self.ber, self.ber_low, self.ber_high

@@ -4,6 +4,7 @@ import warnings
 from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import fields
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -14,6 +15,13 @@ from vocdm._checks import Array
 from vocdm._version import __version__
 from vocdm.analysis.runs.storage import PathLike, check_version, read_json, write_json
 from vocdm.analysis.runs.tables import Tabular
+from vocdm.link.description import converted, facts, receiver_in_words, revived
+from vocdm.link.link import Link
+from vocdm.model.channel import Channel
+from vocdm.model.constellations import Constellation
+
+ESTIMATE_COLUMNS = dict.fromkeys(("estimate_error", "first_estimate_error"), float)
+_RANGES = {"snr": (-_checks.MAX_SNR_DB, _checks.MAX_SNR_DB), "ber": (0, 1), "bler": (0, 1)}  # by a column's first word
 
 
 class RequiredSnr(NamedTuple):
@@ -36,7 +44,35 @@ def versions() -> dict[str, str]:
 class Curve(Tabular):
     _format: ClassVar[str]
     _version: ClassVar[int]
+    _plain_settings: ClassVar[set[str]]
     snr_db: Array
+    channel: Channel
+    constellation: Constellation
+    settings: dict[str, Any]
+
+    @property
+    def link(self) -> Link:
+        """The link that was simulated."""
+        settings = {"receiver" if name == "detector" else name: value for name, value in self.settings.items()}
+        parts = {field.name: settings[field.name] for field in fields(Link) if field.name in settings}
+        return revived({**self._own_parts(), "channel": self.channel, "constellation": self.constellation, **parts})
+
+    @property
+    def receiver(self) -> str:
+        """The receiver in words, such as "exact ML" or "turbo, estimated channel"."""
+        return receiver_in_words(self.link)
+
+    @abstractmethod
+    def _own_parts(self) -> dict[str, Any]:
+        """Return the parts of the link that stand unless the settings have others."""
+
+    def _link_columns(self) -> dict[str, Array]:
+        """Say which link each row belongs to. The column ``link`` has all that sets it apart, in words."""
+        link = self.link
+        words = facts(link) | {"channel": str(self.channel)}
+        texts = {"K": link.waveform.K, "constellation": words["symbols"], "channel": words["channel"]}
+        texts["link"] = "; ".join([str(link.frame), *words.values()])
+        return {name: np.full(len(self.snr_db), text) for name, text in texts.items()}
 
     @abstractmethod
     def _rates(self) -> tuple[Array, Array, Array]:
@@ -74,7 +110,13 @@ class Curve(Tabular):
             message = f"save writes JSON, even to {Path(path).name}; for a {suffix} file use to_{suffix[1:]}"
             warnings.warn(message, stacklevel=3)
         points = {name: column.tolist() for name in columns if (column := getattr(self, name)) is not None}
-        write_json(Path(path), {"format": self._format, "version": self._version, **content, "points": points})
+        # The version before holds a plain link whole, and the release before can then open the file.
+        is_plain = self.settings.keys() <= self._plain_settings and not callable(self.settings.get("receiver"))
+        head = {"format": self._format, "version": self._version - is_plain}
+        parts = converted("stored", {"channel": self.channel, "constellation": self.constellation})
+        write_json(
+            Path(path), head | parts | content | {"settings": converted("stored", self.settings), "points": points}
+        )
 
     @classmethod
     @contextmanager
@@ -88,7 +130,7 @@ class Curve(Tabular):
             if document["version"] not in range(1, cls._version + 1):
                 raise ValueError(f"it has the unknown format version {document['version']!r}")
             yield document
-        except (KeyError, TypeError, ValueError) as error:
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
             reason = f"it lacks {error}" if isinstance(error, KeyError) else error
             raise ValueError(f"{path} is damaged: {reason}") from None
 
@@ -97,7 +139,20 @@ def read_points(document: dict[str, Any], kinds: dict[str, Any]) -> dict[str, An
     columns = {name: np.array(document["points"][name], kind) for name, kind in kinds.items()}
     if any(c.shape != (len(columns["snr_db"]),) or not np.isfinite(c).all() for c in columns.values()):
         raise ValueError("its columns do not hold one number for each SNR")
+    for name, column in columns.items():
+        lowest, highest = _RANGES.get(name.partition("_")[0], (0, np.inf))
+        if not ((lowest <= column) & (column <= highest)).all():
+            raise ValueError(f"its column {name} must lie from {lowest} to {highest}")
+    for errors, trials in (("block_errors", "blocks"), ("frame_errors", "frames")):
+        if errors in columns and (columns[errors] > columns[trials]).any():
+            raise ValueError(f"it has more {errors} than {trials}")
     return columns
+
+
+def read_parts(document: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields that all curves have."""
+    parts = converted("restored", {name: document[name] for name in ("channel", "constellation")})
+    return parts | {"settings": converted("restored", document["settings"]), "versions": dict(document["versions"])}
 
 
 def _crossing(snrs: Array, rates: Array, low: Array, high: Array, target: float) -> RequiredSnr:

@@ -9,18 +9,18 @@ from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.analysis.descriptions import describe_link
 from vocdm.analysis.diversity.error_patterns import pattern_count
 from vocdm.analysis.diversity.search import search_diversity
 from vocdm.analysis.diversity.spectrum import PATTERN_LIMIT, diversity_spectrum
 from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.intervals import gamma_quantile
-from vocdm.analysis.error_rates.link import Link, bit_errors
 from vocdm.analysis.error_rates.mixture import Candidates, Mixture
 from vocdm.analysis.runs.checkpoint import Checkpoint
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
 from vocdm.analysis.runs.storage import PathLike
 from vocdm.detection.ml import WORK_LIMIT
+from vocdm.link.block_trial import BlockTrial, bit_errors
+from vocdm.link.description import describe_parts
 from vocdm.model.bem import BEMChannel, require_bem
 from vocdm.model.channel import noise_variance_at
 from vocdm.model.constellations import Constellation
@@ -66,7 +66,7 @@ def importance_sample_ber(
     >>> print(f"{curve.ber[0]:.1e}")
     2.5e-06
     """
-    link = Link.checked(waveform, channel, constellation, "ml", work_limit)
+    link = BlockTrial.checked(waveform, channel, constellation, "ml", work_limit)
     channel = require_bem(channel, "importance_sample_ber")
     snrs = _checks.snr_points(snr_db)
     samples = _checks.integer("samples", samples, 2)
@@ -76,7 +76,12 @@ def importance_sample_ber(
         dominant_errors = "enumerate" if pattern_count(waveform.K, link.alphabet) <= PATTERN_LIMIT else "search"
     settings = {"samples": samples, "dominant_errors": dominant_errors, "seed": seed}
     saved = Checkpoint(
-        checkpoint, lambda: {"job": "importance", **describe_link(waveform, channel, link.alphabet), **settings}
+        checkpoint,
+        lambda: {
+            "job": "importance",
+            **describe_parts(frame=waveform, channel=channel, constellation=link.alphabet),
+            **settings,
+        },
     )
 
     if missing := [snr for snr in dict.fromkeys(snrs.tolist()) if repr(snr) not in saved.state]:
@@ -139,7 +144,7 @@ def _warn_if_untrusted(curve: BerCurve) -> None:
 
 
 def _sample(
-    link: Link, candidates: Candidates, snrs: list[float], samples: int, seed: int, n_jobs: int | None
+    link: BlockTrial, candidates: Candidates, snrs: list[float], samples: int, seed: int, n_jobs: int | None
 ) -> Iterator[tuple[list[float], bool]]:
     """Yield each SNR's sums, and whether its mixture covers the dominant errors. Workers set the mixtures up."""
     starts = range(0, samples, _CHUNK)
@@ -165,7 +170,7 @@ def _sample(
 
 
 def _run_chunk(
-    link: Link, units: Array, digits: Array, noise_variance: float, size: int, rng: np.random.Generator
+    link: BlockTrial, units: Array, digits: Array, noise_variance: float, size: int, rng: np.random.Generator
 ) -> Array:
     """Return the block and bit errors, and the sum, sum of squares and maximum of the weighted bit errors."""
     mixture = Mixture(units, link.alphabet, digits, noise_variance)

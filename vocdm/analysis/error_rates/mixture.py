@@ -13,10 +13,9 @@ from vocdm._kernels.mixture import add_aimed_densities
 from vocdm.analysis.diversity.error_patterns import differences, first_turn
 from vocdm.analysis.diversity.grams import Grams, unit_errors
 from vocdm.analysis.diversity.search import batches, light_patterns
-from vocdm.analysis.error_rates.link import random_labels
 from vocdm.model.bem import BEMChannel
 from vocdm.model.channel import white_gaussian
-from vocdm.model.constellations import Constellation
+from vocdm.model.constellations import Constellation, random_labels
 from vocdm.model.waveforms import Waveform
 
 _AIMED_SHARE = 0.6

@@ -6,8 +6,8 @@ from itertools import product
 from typing import Any
 
 from vocdm import _checks
-from vocdm.analysis.error_rates.ber import simulate_ber
 from vocdm.analysis.error_rates.ber_curve import BerCurve
+from vocdm.analysis.error_rates.simulation import simulate_ber
 from vocdm.analysis.papr import overall_papr
 from vocdm.model.bem import BEMChannel, orders_from_spreads
 from vocdm.model.channel import Channel

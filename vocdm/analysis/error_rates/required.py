@@ -11,9 +11,9 @@ from scipy.special import softmax
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.analysis.error_rates.ber import BerJob
-from vocdm.analysis.error_rates.bler import BlerJob
 from vocdm.analysis.error_rates.curve import RequiredSnr, margin_of
+from vocdm.analysis.error_rates.simulation import Job, coded_link, uncoded_link, warn_of_leak
+from vocdm.link.link import Link
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.frame import Frame
@@ -75,15 +75,25 @@ def required_snr(
     >>> round(required_snr(SC(16), AWGN(), "bpsk", 1e-3, within_db=0.1, n_jobs=1).snr_db)
     7
     """
+    is_coded = isinstance(link, Frame)
+    parts = ("payload", "code", "receiver", "known_channel", "assume") if is_coded else ("detector",)
+    running = ("seed", "n_jobs", "checkpoint", "progress", *["work_limit"] * (not is_coded))
+    for name in options:
+        _checks.choice(f"an option of required_snr for a {'frame' if is_coded else 'waveform'}", name, parts + running)
+    given = {name: options.pop(name) for name in parts if name in options}
+    make: Any = coded_link if is_coded else uncoded_link
+    return search(make(link, channel, constellation, **given), rate, within_db, guess_db, highest_db, **options)
+
+
+def search(
+    link: Link, rate: float, within_db: float, guess_db: float = 10, highest_db: float = 100, **running: Any
+) -> RequiredSnr:
     rate = _checks.error_rate("rate", rate)
     within_db = _checks.positive("within_db", within_db)
     highest_db, guess_db = _checks.snr_points(
         [_checks.number("highest_db", highest_db), _checks.number("guess_db", guess_db)]
     ).tolist()
-    if isinstance(link, Frame):
-        job: BerJob | BlerJob = BlerJob(link, channel, constellation, **options)
-    else:
-        job = BerJob(link, channel, constellation, **options)
+    job = Job(link, **running)
     points: dict[float, Array] = {}
 
     def measure(snrs: list[float], errors: float) -> Array:
@@ -111,6 +121,7 @@ def required_snr(
             if found.snr_db > highest_db and centre == highest_db:
                 return never
             if is_close or errors > _MOST_ERRORS:
+                warn_of_leak(link, found.snr_db)
                 return found
         elif errors > _MOST_ERRORS:
             return RequiredSnr(centre, -math.inf, math.inf)

@@ -12,8 +12,8 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from vocdm.analysis.runs.fingerprints import UnknowableError
 from vocdm.analysis.runs.storage import PathLike, check_version, read_json, write_json
+from vocdm.link.fingerprints import UnknowableError
 
 FORMAT = "vocdm-checkpoint"
 VERSION = 1

@@ -1,8 +1,8 @@
 from typing import Any
 
-from vocdm.analysis.error_rates.link import MAX_ML_K
 from vocdm.companion.chapters import Outline
 from vocdm.companion.parameters import automatic, defaults
+from vocdm.link.rules import MAX_ML_K
 from vocdm.model.waveforms import OCDM, OTFS, SC, Waveform, shapes
 
 

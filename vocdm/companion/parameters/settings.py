@@ -5,11 +5,11 @@ from typing import Any
 
 from vocdm.analysis.diversity.error_patterns import pattern_count
 from vocdm.analysis.diversity.spectrum import PATTERN_LIMIT, affordable
-from vocdm.analysis.error_rates.link import MAX_ML_K
 from vocdm.companion.chapters import Outline, outline
 from vocdm.companion.parameters import automatic, cautions, defaults, frames, links, values, waveform_lists
 from vocdm.companion.parameters.values import AUTO, WAVEFORM_LISTS, is_auto
 from vocdm.companion.sources import LOCATIONS, Parameter, declared
+from vocdm.link.rules import MAX_ML_K
 from vocdm.model.bem import BEMChannel, orders_from_spreads
 from vocdm.model.channel import AWGN, Channel
 from vocdm.model.constellations import constellation

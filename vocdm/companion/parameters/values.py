@@ -11,8 +11,8 @@ from typing import Any
 import numpy as np
 
 from vocdm import _checks
-from vocdm.analysis.error_rates.link import DETECTORS
 from vocdm.companion.parameters import path_files, units, waveform_lists
+from vocdm.link.rules import DETECTORS
 from vocdm.model.bem import DELAY_PROFILES, DOPPLER_PROFILES
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import constellation

@@ -1,40 +1,48 @@
-"""Blocks sent through a channel and detected."""
+"""The paper's uncoded blocks, with all the stages of their link fused for speed."""
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from functools import partial
-from inspect import signature
-from typing import Any, ClassVar, cast
+from typing import ClassVar, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.analysis.error_rates.lane_source import LaneSource
-from vocdm.analysis.error_rates.receivers import Receiver, banded_receiver, dense_receiver, own_labels
 from vocdm.detection.ep import dense_ep_labels, ep_labels
 from vocdm.detection.equalisers import MAX_DENSE_K
-from vocdm.detection.equations import BLOCKS, blocks_at_once, check_band
+from vocdm.detection.equations import BLOCKS, NormalEquations, blocks_at_once, check_band, convolve
 from vocdm.detection.lmmse import lmmse_labels, zf_labels
 from vocdm.detection.ml import WORK_LIMIT, MLDetector, WorkLimitError
-from vocdm.detection.transforms import interleaved, transform_of
+from vocdm.detection.own_receivers import own_labels
+from vocdm.detection.transforms import Transform, interleaved, transform_of
+from vocdm.link.lane_source import LaneSource
+from vocdm.link.rules import check_receiver
 from vocdm.model import constellations
 from vocdm.model.bem import BEMChannel
-from vocdm.model.channel import Channel, GaussianChannel, is_linear_gaussian, noise_variance_at, white_gaussian
-from vocdm.model.constellations import Constellation
+from vocdm.model.channel import (
+    Channel,
+    GaussianChannel,
+    causal_taps,
+    is_linear_gaussian,
+    noise_variance_at,
+    white_gaussian,
+)
+from vocdm.model.constellations import Constellation, random_labels
+from vocdm.model.effective import effective_channel, path_matrices
 from vocdm.model.waveforms import Waveform, check_link, fourier_factors
 
 _BANDED = {"lmmse": lmmse_labels, "ep": ep_labels, "zf": zf_labels}
-DETECTORS = ("ml", *_BANDED)
-MAX_ML_K = 128
-MAX_OWN_K = 4096  # where one H takes 270 MB
+_LARGEST_BASIS = 2**22  # entries
 
 Detector = str | Callable[..., ArrayLike]
+# From channel coefficients (n, ρ), sent labels (n, K) and noise (n, K) to detected labels (n, K).
+Receiver = Callable[[Array, Array, Array], Array]
 
 
 @dataclass(frozen=True)
-class Link:
+class BlockTrial:
     """The uncoded link as a trial for the runner."""
 
     unit: ClassVar = "blocks"
@@ -54,10 +62,10 @@ class Link:
         channel: Channel,
         constellation: str | Constellation | ArrayLike,
         detector: Detector,
-        work_limit: int,
-    ) -> "Link":
+        work_limit: int = WORK_LIMIT,
+    ) -> "BlockTrial":
         channel = check_link(waveform, channel)
-        check_detector(detector, waveform.K)
+        check_receiver("detector", detector, waveform.K)
         check_band(waveform.K, len(channel.lags))
         alphabet = constellations.constellation(constellation)
         return cls(waveform, channel, alphabet, detector, _checks.integer("work_limit", work_limit, 1))
@@ -82,7 +90,11 @@ class Link:
 
     @property
     def largest_chunk(self) -> int:
-        """Some tenths of a second's work, or more if the first chunks, a 32nd of it, would leave lanes idle."""
+        """The most blocks in one task for a worker: some tenths of a second's work.
+
+        A run starts with tasks a 32nd of this size. The banded solvers take several blocks at once, so those first
+        tasks must still hold that many.
+        """
         if self.detector == "ml":
             return int(np.clip(2**17 * (24 / self.bits_per_block) ** 4, 32, 2**17))
         if self._is_papers_lmmse:
@@ -150,6 +162,12 @@ class Link:
             h, sent, noise = map(_joined, zip(*map(draw, sizes[start : start + together]), strict=True))
             yield sent, receive(h, sent, noise)
 
+    def wrong_bits(self, blocks: int, snr_db: float, rng: np.random.Generator) -> Array:
+        """Return each block's wrong bits."""
+        return np.concatenate(
+            [bit_errors(*pair) for pair in self._blocks(blocks, float(noise_variance_at(snr_db)), rng)]
+        )
+
     def count(self, blocks: int, snr_db: float, rng: np.random.Generator) -> list[int]:
         """Return the block errors, the bit errors, and the sum of each block's bit errors squared."""
         totals = np.zeros(3, np.int64)
@@ -159,32 +177,37 @@ class Link:
         return totals.tolist()
 
 
-def check_detector(detector: Any, K: int) -> None:
-    if not callable(detector):
-        if not isinstance(detector, str) or detector not in DETECTORS:
-            raise ValueError(f"detector must be one of {', '.join(DETECTORS)}, or a function; got {detector!r:.80}")
-        if detector == "ml" and K > MAX_ML_K:
-            raise ValueError(f'K must be at most {MAX_ML_K} for exact ML, got {K}. Use detector="lmmse" or "ep".')
-        return
-    if K > MAX_OWN_K:
-        raise ValueError(f"K must be at most {MAX_OWN_K} for a detector function, which is given a K × K H; got {K}")
-    try:
-        signature(detector).bind("y", "H", "constellation", "noise_variance")
-    except ValueError:  # a compiled function may not tell its arguments
-        pass
-    except TypeError:
-        given = f"{getattr(detector, '__name__', 'a function')}{signature(detector)}"
-        raise ValueError(f"detector must take (y, H, constellation, noise_variance), got {given}") from None
+def banded_receiver(
+    transform: Transform, channel: Channel, alphabet: Constellation, decide: Callable[[NormalEquations], Array]
+) -> Receiver:
+    """Work on the samples, with no K × K matrix."""
+
+    def transmit(h: Array, sent: Array, noise: Array) -> NormalEquations:
+        taps = causal_taps(channel, h, sent.shape[1])
+        r = convolve(taps, transform.apply(alphabet.points.take(sent)), noise)
+        return NormalEquations.from_taps(taps, _checks.finite(name, r))
+
+    name = f"the output of the channel {channel}"
+    return lambda h, sent, noise: decide(transmit(h, sent, noise))
+
+
+def dense_receiver(
+    waveform: Waveform, channel: Channel, alphabet: Constellation, decide: Callable[[Array, Array], Array]
+) -> Receiver:
+    """Work on y = H_eff s + noise. White noise stays white under Uᴴ, so it is added after demodulation."""
+    K = waveform.K
+    has_basis = is_linear_gaussian(channel) and channel.rho * K**2 <= _LARGEST_BASIS
+    basis = path_matrices(waveform, channel).reshape(-1, K * K) if has_basis else None
+
+    def receive(h: Array, sent: Array, noise: Array) -> Array:
+        H = effective_channel(waveform, channel, h) if basis is None else (h @ basis).reshape(-1, K, K)
+        return decide(np.einsum("nrk,nk->nr", H, alphabet.points[sent]) + noise, H)
+
+    return receive
 
 
 def _joined(parts: tuple[Array, ...]) -> Array:
     return parts[0] if len(parts) == 1 else np.concatenate(parts)
-
-
-def random_labels(shape: tuple[int, int], alphabet: Constellation, rng: np.random.Generator) -> Array:
-    size = shape[0] * shape[1]
-    random_bytes = rng.bit_generator.random_raw(size // 8 + 1).view(np.uint8)
-    return random_bytes[:size].reshape(shape) & (len(alphabet.points) - 1)
 
 
 def bit_errors(sent: Array, found: Array) -> Array:

@@ -1,0 +1,129 @@
+"""A link as a trial for the runner: random frames sent, received and counted."""
+
+from dataclasses import replace
+from typing import Any, ClassVar
+
+import numpy as np
+
+from vocdm import _checks
+from vocdm._checks import Array
+from vocdm.detection.equations import blocks_at_once
+from vocdm.detection.ml import WORK_LIMIT, WorkLimitError
+from vocdm.detection.turbo import Received
+from vocdm.link.block_trial import BlockTrial
+from vocdm.link.chain import Chain, pass_through
+from vocdm.link.link import Link
+from vocdm.model.channel import noise_variance_at, white_gaussian
+from vocdm.model.fading import Taps
+from vocdm.model.frame import Frame
+
+_TAPS_AT_ONCE = 2**23
+
+
+def trial_of(link: Link, span: int | None = None, work_limit: int = WORK_LIMIT) -> "BlockTrial | FrameTrial":
+    """Links on one channel meet the same fades in ``wrong_bits`` if they share the ``span`` of the longest frame."""
+    return replace(link._block_trial, work_limit=work_limit) if link._block_trial else FrameTrial(link, span)
+
+
+def largest_chunk(frame: Frame) -> int:
+    """About half a second's work."""
+    return int(np.clip(2**18 // frame.pilots.size, 1, 2**12))
+
+
+def batches(frames: int, frame: Frame, lags: int, antennas: int) -> list[int]:
+    """Split a chunk into the frames that are drawn together. A seed's counts depend on this."""
+    return _split(frames, blocks_at_once(frame.waveform.K, lags) // (frame.blocks * -(-antennas // 2)))
+
+
+def _split(frames: int, size: int) -> list[int]:
+    size = max(size, 1)
+    return [min(size, frames - start) for start in range(0, frames, size)]
+
+
+class FrameTrial:
+    unit: ClassVar = "frames"
+    refusals: ClassVar[tuple[type[Exception], ...]] = (WorkLimitError,)
+    sums: ClassVar[tuple[str, ...]] = (
+        *("frame_errors", "bit_errors", "squared_errors"),
+        *("tap_energy", "first_misfit", "last_misfit"),
+    )
+
+    def __init__(self, link: Link, span: int | None = None) -> None:
+        self._link = link
+        self._span = span or link.samples
+        self._chain = link._chain if self._span == link.samples else Chain(link, span)
+        self._chain.further_noise  # noqa: B018  an amplifier's level is found here, and not in every worker
+
+    @property
+    def label(self) -> str:
+        return str(self._link.frame)
+
+    @property
+    def largest_chunk(self) -> int:
+        return largest_chunk(self._chain.frame)
+
+    def count(self, frames: int, snr_db: float, rng: np.random.Generator) -> list[Any]:
+        link = self._link
+        fading = self._chain.fading
+        errors = np.zeros(3, np.int64)
+        energies = np.zeros(3)
+        for n in batches(frames, self._chain.frame, len(fading.lags), link.antennas):
+            wrong, taps, received = self._send(fading.sample(n * link.antennas, rng), rng, rng, snr_db)
+            errors += np.count_nonzero(wrong), wrong.sum(), wrong @ wrong
+            if not link.known_channel:
+                first = _misfits(taps, received.first_taps).sum()
+                last = first if received.last_taps is received.first_taps else _misfits(taps, received.last_taps).sum()
+                energies += _inner(taps.gains, taps.gains).sum(), first, last
+        return errors.tolist() + energies.tolist()
+
+    def wrong_bits(self, frames: int, snr_db: float, rng: np.random.Generator) -> Array:
+        """Return each frame's wrong bits. Its fades and its interference depend on no other part of the link."""
+        fading = self._chain.fading
+        antennas = self._link.antennas
+        lags = len(fading.lags)
+        size = min(blocks_at_once(self._span, lags), _TAPS_AT_ONCE // (self._span * lags * antennas))
+        wrong = []
+        for n in _split(frames, size):
+            fades, impairing, own = (np.random.Generator(np.random.SFC64(s)) for s in rng.integers(2**63, size=3))
+            # The frames come last, so that more antennas or more blocks leave the first ones' draws as they are.
+            h = np.reshape(fading.channel.sample(antennas * fading.draws * n, fades), (antennas, fading.draws, n, -1))
+            by_frame = h.transpose(2, 0, 1, 3).reshape(n * antennas, fading.draws, -1)
+            wrong.append(self._send(by_frame, impairing, own, snr_db)[0])
+        return np.concatenate(wrong)
+
+    def _send(
+        self, h: Array, impairing: np.random.Generator, rng: np.random.Generator, snr_db: float
+    ) -> tuple[Array, Taps, Received]:
+        """Send random messages over channels with the coefficients h. Return the wrong bits and the true taps."""
+        link = self._link
+        chain = self._chain
+        noise_variance = float(noise_variance_at(snr_db))
+        size = len(h) // link.antennas, chain.code.k
+        if link.amplifier or link.impairments or link.estimator or not chain.is_cyclic:
+            message = rng.integers(2, size=size, dtype=np.uint8)
+            x = chain.frame._with_prefixes(chain.modulate(message))
+            y, whole_taps = chain.propagate(x, h, noise_variance, impairing, rng)
+            taps = chain.in_blocks(whole_taps)
+            received = chain.receive(y, noise_variance, whole_taps if link.known_channel else None)
+        else:  # nothing here looks at the prefixes, so they are never made
+            taps = chain.fading.taps(h)
+            noise = white_gaussian((len(h), *chain.frame.pilots.shape), rng, noise_variance)
+            message = rng.integers(2, size=size, dtype=np.uint8)
+            u = np.repeat(chain.modulate(message), link.antennas, axis=0)
+            r = _checks.finite("the output of the channel", pass_through(taps, u, noise))
+            received = chain.receiver.receive(r, noise_variance, taps if link.known_channel else None)
+        return np.count_nonzero(received.message != message, axis=1), taps, received
+
+
+def _inner(a: Array, b: Array) -> Array:
+    return np.vecdot(a, b).real.reshape(len(a), -1).sum(axis=1)
+
+
+def _misfits(true: Taps, estimated: Taps) -> Array:
+    """Return each frame's ‖H − Ĥ‖². The two may span different lags."""
+    lags, K = estimated.gains.shape[2:]
+    misfits = _inner(true.gains, true.gains) + _inner(estimated.gains, estimated.gains)
+    for index in range(true.gains.shape[2]):
+        if (twin := (true.first + index - estimated.first) % K) < lags:
+            misfits -= 2 * _inner(true.gains[:, :, index], estimated.gains[:, :, twin])
+    return np.maximum(misfits, 0)
