@@ -103,3 +103,15 @@ def test_any_name_is_drawn_as_it_is(name):
     ax = vocdm.plot.ber(replace(curve(), waveform=vocdm.MatrixWaveform(np.eye(4), name)))
     ax.figure.canvas.draw()
     assert legend(ax)[0].replace("\\$", "$").strip(" \N{ZERO WIDTH SPACE}") == name
+
+
+def test_curves_are_labelled_by_the_parts_of_their_links():
+    link = vocdm.Link(vocdm.SC(4), vocdm.AWGN(), "qpsk")
+    links = [
+        link,
+        link.replace(antennas=2),
+        link.replace(impairments=[vocdm.Tone(3)]),
+        link.replace(frame=vocdm.Frame(vocdm.SC(4), 2)),
+    ]
+    ax = vocdm.plot.ber([each.simulate(-5, max_frames=20, n_jobs=1) for each in links])
+    assert ax.get_legend_handles_labels()[1] == ["SC", "SC, 2 antennas", "SC, tone at 3 dB SIR", "2 × SC(4), prefix 0"]

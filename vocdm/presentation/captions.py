@@ -93,7 +93,7 @@ def told_apart(rows: list[Row]) -> list[Row]:
 
 
 def points(results: Sequence[Any], always: Sequence[str] = ()) -> list[Row]:
-    """Return every point. Settings in which the results differ get columns of their own, at the end."""
+    """Return every point. Settings in which the results differ get columns, and then come those of its link."""
     settings = [settings_of(r) | ({"method": r.method} if isinstance(r, BerCurve) else {}) for r in results]
     keys = list(dict.fromkeys([*always, *differing_keys(settings)]))
     subjects = names([subject_of(result) for result in results], with_settings=False)
@@ -102,6 +102,8 @@ def points(results: Sequence[Any], always: Sequence[str] = ()) -> list[Row]:
         further = {key: each.get(key) for key in keys}
         if isinstance(result, BerCurve) and "receiver" in keys:
             further["detector"] = _DETECTORS.get(result.receiver, result.receiver)
+        if not isinstance(result, PaprCcdf):
+            further |= {name: column[0] for name, column in result._link_columns().items() if name not in further}
         columns = _COLUMNS[type(result)]
         for point in zip(*(getattr(result, name).tolist() for name in columns), strict=True):
             leading = {"frame" if isinstance(result, BlerCurve) else "waveform": subject}

@@ -6,22 +6,25 @@ from typing import Any
 
 import numpy as np
 
-from vocdm.analysis.error_rates.ber_curve import BerCurve
-from vocdm.analysis.error_rates.bler_curve import BlerCurve
+from vocdm.analysis.error_rates.curve import Curve
 from vocdm.analysis.papr import PaprCcdf
 from vocdm.link import stored_parts
+from vocdm.link.description import facts
+from vocdm.link.link import Link
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
 from vocdm.model.frame import Frame
-from vocdm.model.subclasses import is_built_in
+from vocdm.model.subclasses import is_built_in, replaced
 from vocdm.model.tdl import TDLChannel
 from vocdm.model.waveforms import AFDM, Rotated, Waveform
 
 
 def settings_of(result: Any) -> dict[str, str]:
     """Return the settings that a result carries, or that a waveform, channel or constellation is."""
+    if isinstance(result, Curve | Link):  # a curve's own channel may be fitted to its block, and so says more
+        return facts(result if isinstance(result, Link) else result.link) | {"channel": str(result.channel)}
     found = {}
-    parts = [result, *(getattr(result, name, None) for name in ("waveform", "frame", "constellation", "channel"))]
+    parts = [result, *(getattr(result, name, None) for name in ("waveform", "constellation", "channel"))]
     for part in parts:
         if isinstance(part, Waveform):
             found["block"] = f"K = {part.K}"
@@ -29,10 +32,6 @@ def settings_of(result: Any) -> dict[str, str]:
             found["prefix"] = f"prefix {part.prefix}"
         elif isinstance(part, Constellation | Channel):
             found["symbols" if isinstance(part, Constellation) else "channel"] = str(part)
-    if isinstance(result, BerCurve | BlerCurve):
-        found["receiver"] = result.receiver
-    if isinstance(result, BlerCurve):
-        found["rate"] = f"{result.payload / result.frame.samples:.2g} bit a sample"
     if isinstance(result, PaprCcdf):
         pulse = f"roll-off {result.roll_off:g}" if result.roll_off else "ideal interpolation"
         found["pulse"] = f"{pulse} at {result.oversampling}×" if result.oversampling > 1 else "symbol rate"
@@ -49,6 +48,7 @@ def differing_keys(settings: Sequence[dict[str, str]]) -> list[str]:
 
 def subject_of(result: Any) -> Any:
     """Return the frame or the waveform that a result is about, or that it is."""
+    result = result.link if isinstance(result, Curve) else result
     return result if isinstance(result, Waveform | Frame) else getattr(result, "frame", None) or result.waveform
 
 
@@ -63,7 +63,8 @@ def identity(part: Any) -> str:
         return json.dumps(stored_parts.describe_constellation(part))
     if is_built_in(part, Channel):
         return json.dumps(stored_parts.describe_channel(part))
-    return repr(part) if isinstance(part, str | int | stored_parts.Unsaved | None) else str(id(part))
+    is_plain = isinstance(part, str | int | None) or type(part).__module__.startswith("vocdm.")
+    return repr(part) if is_plain and not replaced(part) else str(id(part))
 
 
 def names(results: Sequence[Any], with_settings: bool = True) -> list[str]:
@@ -94,19 +95,19 @@ def _namesakes(found: list[str]) -> list[list[int]]:
     return [group for group in groups if len(group) > 1]
 
 
-def _extended(found: list[str], facts: Any, group: Sequence[int]) -> list[str]:
+def _extended(found: list[str], known: Any, group: Sequence[int]) -> list[str]:
     """Add to each name of the group the facts in which its members differ."""
-    differing = differing_keys([facts[index] for index in group])
+    differing = differing_keys([known[index] for index in group])
     return [
-        ", ".join([name, *(facts[index][key] for key in differing if key in facts[index])]) if index in group else name
+        ", ".join([name, *(known[index][key] for key in differing if key in known[index])]) if index in group else name
         for index, name in enumerate(found)
     ]
 
 
 def _parts(result: Any) -> list[Any]:
-    settings = getattr(result, "settings", {})
-    parts = [getattr(result, name, None) for name in ("channel", "constellation", "payload")]
-    return [subject_of(result), *parts, settings.get("detector", "ml"), settings.get("code"), settings.get("assume")]
+    if isinstance(link := result.link if isinstance(result, Curve) else result, Link):
+        return [*(link._parts() | {"impairments": None}).values(), *link.impairments]
+    return [subject_of(result), getattr(result, "constellation", None)]
 
 
 def _details(parts: list[Any]) -> dict[str, str]:

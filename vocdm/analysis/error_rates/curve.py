@@ -5,6 +5,7 @@ from abc import abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import fields
+from functools import cached_property
 from pathlib import Path
 from typing import Any, ClassVar, NamedTuple
 
@@ -50,7 +51,7 @@ class Curve(Tabular):
     constellation: Constellation
     settings: dict[str, Any]
 
-    @property
+    @cached_property
     def link(self) -> Link:
         """The link that was simulated."""
         settings = {"receiver" if name == "detector" else name: value for name, value in self.settings.items()}
