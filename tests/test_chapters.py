@@ -22,6 +22,7 @@ from vocdm.companion.chapter import Chapter, ConclusionError
 from vocdm.companion.cli import _read
 from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import NOTEBOOKS, ROOT, notebook_path
+from vocdm.presentation.names import names
 
 CASES = {
     "odd K, no delay": {"K": 7, "L": 0, "delay_spread": 0, "constellation": "bpsk", "roll_off": 0},
@@ -215,11 +216,28 @@ def test_a_payload_brings_cp_ofdm_into_the_ranking(tmp_path):
 def test_real_symbols_meet_their_usual_low_peak_rival(tmp_path):
     _, said = run(notebook_path("choosing"), tmp_path, FEW | {"K": 8, "constellation": "bpsk"})
     backoffs = {name: float(row["back-off (dB)"]) for name, row in ranking(tmp_path).items()}
-    assert backoffs.pop("rotated SC") < min(backoffs.values()) - 1
+    assert backoffs.pop("rotated SC, step π/2") < min(backoffs.values()) - 1
     assert f"vocdm.Rotated(vocdm.SC(8), [0.0, {np.pi / 2}," in said
     own = Settings("choosing", {"constellation": "bpsk", "rivals": "rotated(sc),auto"}).rivals[0]
     assert own.phases[1] == 0.1
     assert "rotated SC" not in map(str, Settings("choosing", {}).rivals)
+
+
+def test_two_chirp_rates_are_named_by_their_rates():
+    class Chirped(vocdm.Waveform):
+        def __init__(self, K, rate):
+            self.K = K
+            self.rate = rate
+
+        def modulate(self, s):
+            return s * np.exp(1j * self.rate * np.arange(self.K) ** 2)
+
+        def demodulate(self, r):
+            return r * np.exp(-1j * self.rate * np.arange(self.K) ** 2)
+
+    assert names([Chirped(4, 0.1), Chirped(4, 0.25)]) == ["Chirped, rate = 0.1", "Chirped, rate = 0.25"]
+    turned = [vocdm.Rotated(vocdm.AFDM(4, c1, 0)) for c1 in (0.125, 0.375)]
+    assert names(turned) == ["rotated AFDM, c1 = 0.125", "rotated AFDM, c1 = 0.375"]
 
 
 def test_a_leakage_limit_that_cannot_be_met_charges_all_alike(tmp_path):
@@ -246,7 +264,7 @@ def test_awkward_file_names_and_two_rotations_get_through_a_chapter(notebook, tm
     turned = [vocdm.Rotated(vocdm.SC(4), step * np.arange(4)) for step in (0.1, 0.3)]
     run(notebook_path(notebook), tmp_path, FEW | {"K": 4, "waveforms": [*turned, str(file)]})
     table = (tmp_path / "results" / ("ccdf.csv" if notebook == "papr" else "ber_doppler.csv")).read_text("utf-8-sig")
-    assert all(name in table for name in ("step 0.1", "step 0.3", file.name))
+    assert all(name in table for name in ("rotated SC, step 0.3", file.name))
 
 
 def test_the_rerun_command_repeats_a_file_name_with_a_semicolon(tmp_path, monkeypatch):
@@ -266,5 +284,5 @@ def test_paths_given_as_pairs_in_json_reach_the_notebook(tmp_path):
 
 @pytest.mark.parametrize("K", [7, 11])
 def test_a_prime_block_keeps_ocdm_and_draws_single_carrier_once(K):
-    names = [str(waveform) for waveform in Settings("diversity", {"K": K}).waveforms]
-    assert {"SC", "OCDM"} <= set(names) and f"OTFS({K},1)" not in names
+    listed = names(Settings("diversity", {"K": K}).waveforms)
+    assert {"SC", "OCDM"} <= set(listed) and f"OTFS({K},1)" not in listed

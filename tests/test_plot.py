@@ -88,7 +88,7 @@ def test_curves_are_labelled_by_what_differs_even_where_their_names_agree():
     assert legend(ax) == ["SC, 500 ns RMS", "SC, 1000 ns RMS"] and len(looks(ax, 2)) == 2
 
     turned = [on(vocdm.Rotated(VOCDM(2, 2), step * np.arange(4)), BEMChannel(1, 0)) for step in (0.1, 0.3)]
-    names = ["rotated VOCDM(2,2), step 0.1", "rotated VOCDM(2,2), step 0.3"]
+    names = ["rotated VOCDM(2,2)", "rotated VOCDM(2,2), step 0.3"]
     assert legend(vocdm.plot.ber(turned)) == list(ber_tables.joined(turned)) == names
 
 

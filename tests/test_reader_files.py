@@ -1,6 +1,7 @@
 import struct
 from pathlib import Path
 
+import numpy as np
 import pytest
 import scipy.io
 from hypothesis import given
@@ -9,6 +10,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from reference import fourier
 
 from vocdm import OFDM, VOCDM, BEMChannel, MatrixWaveform
+from vocdm.companion.chapter import Chapter
 from vocdm.companion.parameters import parameter_files, path_files, waveform_lists
 from vocdm.companion.sources import ROOT, Parameter
 
@@ -40,13 +42,15 @@ def load(tmp_path):
     ],
 )
 def test_tables_as_people_save_them(text, load):
-    assert_allclose(load(text), PATHS)
+    assert_allclose(np.transpose(load(text).paths), PATHS)
+    assert load(text)[1:] == (None, [])
 
 
 @pytest.mark.parametrize("newline", ["\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16", "utf-16-be", "cp1252", "mac-roman"])
 def test_encodings(encoding, newline, load):
-    assert_allclose(load("Delay (µs);Power (dB)\n0;0\n0,31;-1,5\n1,09;-10\n", encoding, newline), PATHS)
+    table = load("Delay (µs);Power (dB)\n0;0\n0,31;-1,5\n1,09;-10\n", encoding, newline)
+    assert_allclose(np.transpose(table.paths), PATHS)
 
 
 @pytest.mark.parametrize(
@@ -79,8 +83,57 @@ def test_what_is_unclear_is_refused(text, message, load):
         load(text)
 
 
+WITH_A_RAY = "Tap,Delay [ns],Power [dB],Fading\n1,0,-0.2,LOS\n1,0,-12.4,Rayleigh\n2,20,-21,Rayleigh\n"
+FIRST_DB = 10 * np.log10(10**-0.02 + 10**-1.24)
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        WITH_A_RAY,
+        "delay_ns;power_db;\n20;-21;NLOS\n0;-12,4;NLOS\n0;-0,2;LOS path\n",
+        "delay_ns,power_db,LoS?,Doppler spectrum\n0,-0.2,yes,\n0,-12.4,no,Jakes\n20,-21,no,Jakes\n",
+        f"delay_ns,power_db,K-factor (dB),Fading\n0,{FIRST_DB},12.2,Rician\n20,-21,-,Rayleigh\n",
+    ],
+)
+def test_a_line_of_sight_is_read(text, load):
+    paths, k_factor_db, warnings = load(text)
+    assert_allclose(paths, [(0, FIRST_DB), (20e-9, -21)])
+    assert (k_factor_db, warnings) == (pytest.approx(12.2), [])
+
+
+@pytest.mark.parametrize(
+    ("text", "named"),
+    [
+        ("delay_ns,power_db,Doppler (Hz)\n0,0,100\n20,-3,-50", "'Doppler (Hz)'"),
+        ("delay_ns,power_db,Fading\n0,0,Rician\n20,-3,Rayleigh", "'Fading'"),
+        ("delay_ns,power_db,Fading\n0,0,LOS\n20,-3,Nakagami", "'Fading'"),
+        ("delay_ns,power_db,kind\n0,0,LOS\n20,-3,LOS", "'kind'"),
+        ("path,delay_ns,power_db,Fading\nLOS,0,0,Rayleigh\nwall,20,-3,Rayleigh", "'path'"),
+        ("delay_ns,power_db,K\n0,0,10\n20,-3,0", "'K'"),
+        ("delay_ns,power_db,K_dB\n0,0,10\n20,-3,4", "'K_dB'"),
+        ("Rician, K-factor 9 dB\ndelay_ns,power_db\n0,0\n20,-3", "no row is marked LOS"),
+    ],
+)
+def test_what_the_channel_cannot_honour_is_named(text, named, load):
+    (warning,) = load(text).warnings
+    assert named in warning
+
+
+@pytest.mark.parametrize("edition", ["1.2", "1.3"])
+@pytest.mark.parametrize("typed", [{}, {"k_factor_db": "3 dB"}, {"overall_k_factor_db": 10}])
+def test_the_ray_reaches_the_channel_and_its_printed_code(typed, edition, tmp_path):
+    (tmp_path / "p.csv").write_text(WITH_A_RAY)
+    page = Chapter("choosing", {"paths": str(tmp_path / "p.csv"), "output_dir": tmp_path} | typed, edition)
+    listed = {}
+    exec("\n".join(page._as_code()), listed)
+    expected = [12.2, 3, 10 + 10 * np.log10(1 + 10**-0.86)][len(typed) + ("overall_k_factor_db" in typed)]
+    for channel in (page.settings.link, listed["channel"]):
+        assert channel.k_factor_db == pytest.approx(expected if edition == "1.3" else 12.2)
+
+
 def test_the_example_and_files_that_are_no_tables(tmp_path):
-    delays, powers_db = path_files.load(ROOT / "examples" / "paths.csv")
+    delays, powers_db = np.transpose(path_files.load(ROOT / "examples" / "paths.csv").paths)
     assert (len(delays), delays[-1], powers_db[-1]) == (5, pytest.approx(5.4e-6), -14)
     for name, message in {"book.xlsx": "save the table as CSV", "missing.csv": "no such file"}.items():
         with pytest.raises(ValueError, match=message):

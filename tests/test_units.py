@@ -41,6 +41,9 @@ def check(capsys, monkeypatch, tmp_path):
         ("max_doppler", "1.2 kHz", 1200),
         ("design_snr_db", "15 dB", 15),
         ("aclr_db", "45dB", 45),
+        ("aclr_db", "30 dBc", 30),
+        ("speed_kmh", "120 km / h", 120),
+        ("k_factor_db", "-3 dB", -3),
         ("constellation", "QAM16", "16qam"),
         ("constellation", "4-QAM", "qpsk"),
     ],
@@ -75,6 +78,10 @@ def test_a_prefix_scales_the_number(number, prefixed, space):
         (["physical", "-p", "large_K", "4096", "-p", "delay_spread", "4e-3"], "the receivers can afford"),
         (["coded", "-p", "prefix", "1"], "from the longest delay, 3 samples"),
         (["coded", "-p", "efficiency", "2.5"], "would fit"),
+        (["coded", "-p", "dopplers", "1,853"], "1,853 may be one number or two"),
+        (["coded", "-p", "dopplers", "463, 12,000"], "12,000 may be one number or two"),
+        (["physical", "-p", "cycles", "0,05"], "0,05 may be one number or two"),
+        (["coded", "-p", "k_factor_db", "3", "-p", "overall_k_factor_db", "3"], "not both"),
     ],
 )
 def test_a_refusal_names_what_was_typed(arguments, message, check):
@@ -101,6 +108,31 @@ def test_a_table_of_too_many_paths_is_refused(check):
 def test_a_parameter_that_is_implausible_or_unused_gets_a_warning(arguments, warning, check):
     code, _, said = check("run", "choosing", *arguments.split())
     assert code == 0 and f"warning: {warning}" in said
+
+
+def test_a_comma_that_could_be_within_a_number(check):
+    _, settled, said = check("run", "coded", "-p", "dopplers", "12,500", "-p", "efficiencies", "1,5")
+    assert settled["dopplers"] == [12, 500] and said.count("is read as two numbers") == 2
+    Path("p.yaml").write_text("# To repeat the run: vocdm run coded -f p.yaml\ndopplers: 5,300  # as 1.2 stored it\n")
+    _, settled, said = check("run", "coded", "-f", "p.yaml")
+    assert (settled["dopplers"], said) == ([5, 300], "")
+
+
+def test_a_column_that_is_not_honoured_gets_a_warning(check):
+    Path("p.csv").write_text("delay_ns,power_db,doppler_hz\n0,0,10\n50,-3,-70\n")
+    code, _, said = check("run", "choosing", "-p", "paths", "p.csv")
+    assert code == 0 and said.startswith("vocdm: warning: column 3 of the paths file, 'doppler_hz'")
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS)
+def test_a_books_file_means_the_same_to_one_notebook(notebook, check):
+    file = ROOT / "examples" / "underwater.yaml"
+    assert check("run", notebook, "-f", file) == (0, check("book", "-f", file)[1][notebook], "")
+
+
+def test_a_chapter_inherits_its_frame_in_a_run_too(check):
+    Path("p.yaml").write_text("physical:\n  large_K: 128\n")
+    assert check("run", "coded", "-f", "p.yaml")[1]["large_K"] == 128
 
 
 @pytest.mark.parametrize("example", sorted((ROOT / "examples").glob("*.yaml")), ids=lambda path: path.stem)

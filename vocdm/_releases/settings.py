@@ -84,6 +84,8 @@ class Settings11(Settings12):
         super()._settle_channels()
         if self.model is None:
             raise ValueError(f"the paper's model of this link has over {MAX_RHO} coefficients; take today's notebook")
+        if self.get("k_factor_db") is not None:
+            self.warnings.append("this notebook leaves out the line of sight in the paths file; take today's")
 
     def _identify(self, waveform: Waveform) -> str:
         return str(waveform)  # these notebooks file their results under the waveforms' names

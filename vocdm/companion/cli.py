@@ -42,7 +42,7 @@ def _cautions(chapters: list[Settings], is_one_notebook: bool) -> list[str]:
     reasons = {name: reason for idle in unused for name, reason in idle.items() if name not in used}
     if is_one_notebook:
         reasons |= dict.fromkeys(chapters[0].not_taken, f"the {chapters[0].notebook} notebook has no such parameter")
-    return [*dict.fromkeys(words for chapter in chapters for words in chapter.implausible), *cautions.not_used(reasons)]
+    return [*dict.fromkeys(words for chapter in chapters for words in chapter.warnings), *cautions.not_used(reasons)]
 
 
 def _build(options: argparse.Namespace, chapters: list[Settings]) -> int:

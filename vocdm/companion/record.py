@@ -189,7 +189,7 @@ class Record:
         code = "\n".join(self._as_code())
         self.say(
             QUICK_NOTICE * (run.given.get("profile") == "quick"),
-            *(f"> **Warning.** {text.escape(words)}." for words in run.implausible + cautions.not_used(run.unused)),
+            *(f"> **Warning.** {text.escape(words)}." for words in run.warnings + cautions.not_used(run.unused)),
             text.fold_out(
                 f"Parameters in force: {', '.join(headline)} and more",
                 f"{self._preface}\n\n```python\n{code}\n```",

@@ -24,6 +24,7 @@ _SYNONYMS = {
     **dict.fromkeys(("carrier", "frequency", "fc"), "carrier_frequency"),
     **dict.fromkeys(("modulation", "symbols"), "constellation"),
     **dict.fromkeys(("cp", "cyclic_prefix"), "prefix"),
+    **dict.fromkeys(("rice_factor", "rician_k", "los"), "k_factor_db"),
     "receiver": "detector",
 }
 

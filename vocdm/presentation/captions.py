@@ -23,7 +23,7 @@ _COLUMNS: dict[type, tuple[str, ...]] = {
     BlerCurve: ("snr_db", "bler", "bler_low", "bler_high", "frames", "frame_errors"),
     PaprCcdf: ("papr_db", "ccdf"),
 }
-_DETECTORS = {"exact ML": "ML", "EP (approximate)": "EP"}  # as release 1.0 wrote them
+_DETECTORS = {"exact ML": "ML", "EP (approximate)": "EP"}  # readers' scripts select rows by these values
 
 
 def flattened(results: Any) -> Iterator[Any]:

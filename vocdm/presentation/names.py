@@ -2,6 +2,7 @@
 
 import json
 from collections.abc import Sequence
+from numbers import Real
 from typing import Any
 
 import numpy as np
@@ -16,7 +17,7 @@ from vocdm.model.constellations import Constellation
 from vocdm.model.frame import Frame
 from vocdm.model.subclasses import is_built_in, replaced
 from vocdm.model.tdl import TDLChannel
-from vocdm.model.waveforms import AFDM, Rotated, Waveform
+from vocdm.model.waveforms import Rotated, Waveform, unrotated
 
 
 def settings_of(result: Any) -> dict[str, str]:
@@ -72,11 +73,11 @@ def names(results: Sequence[Any], with_settings: bool = True) -> list[str]:
 
     >>> from vocdm import SC
     >>> names([Rotated(SC(4)), Rotated(SC(4), 0.3 * np.arange(4)), SC(4)])
-    ['rotated SC, step 0.1', 'rotated SC, step 0.3', 'SC']
+    ['rotated SC', 'rotated SC, step 0.3', 'SC']
     """
     subjects = [subject_of(result) for result in results]
     settings = [settings_of(result) for result in results]
-    found = [str(subject) for subject in subjects]
+    found = [_title(subject) for subject in subjects]
     if with_settings:
         found = _extended(found, settings, range(len(found)))
     links = [_parts(result) if with_settings else [subject] for result, subject in zip(results, subjects, strict=True)]
@@ -88,6 +89,17 @@ def names(results: Sequence[Any], with_settings: bool = True) -> list[str]:
             for index, each in zip(group, identities, strict=True):
                 found[index] += f" ({distinct.index(each) + 1})"
     return found
+
+
+def _title(subject: Any) -> str:
+    """A rotated waveform's plain name stands for the default rotation alone, as it does in a list of waveforms."""
+    waveform = subject.waveform if isinstance(subject, Frame) else subject
+    if not isinstance(waveform, Rotated) or np.array_equal(waveform.phases, Rotated(waveform.waveform).phases):
+        return str(subject)
+    steps = np.diff(waveform.phases)
+    if not len(steps) or np.ptp(steps) > 1e-9:
+        return f"{subject}, own phases"
+    return f"{subject}, step {'π/2' if np.isclose(steps[0], np.pi / 2) else format(steps[0], '.4g')}"
 
 
 def _namesakes(found: list[str]) -> list[list[int]]:
@@ -115,11 +127,11 @@ def _details(parts: list[Any]) -> dict[str, str]:
     found = {}
     for part in parts:
         part = part.waveform if isinstance(part, Frame) else part
-        if isinstance(part, Rotated) and part.K > 1 and np.ptp(np.diff(part.phases)) < 1e-9:
-            step = part.phases[1] - part.phases[0]
-            found["rotation"] = "step π/2" if np.isclose(step, np.pi / 2) else f"step {step:.4g}"
-        elif isinstance(part, AFDM):
-            found |= {"c1": f"c1 = {part.c1:.4g}", "c2": f"c2 = {part.c2:.4g}"}
+        if isinstance(part, Waveform):  # such as AFDM's c1, or the chirp rate that a reader's own class keeps
+            numbers = {name: v for name, v in vars(unrotated(part)).items() if isinstance(v, Real)}
+            found |= {
+                f"waveform {name}": f"{name.strip('_')} = {float(v):.4g}" for name, v in numbers.items() if name != "K"
+            }
         elif isinstance(part, TDLChannel) and "spread" not in found:
             found["spread"] = f"{part.rms_delay_spread * 1e9:.4g} ns RMS"
             found["rate"] = f"{part.sampling_rate / 1e3:g} kHz"

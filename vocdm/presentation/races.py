@@ -153,7 +153,7 @@ def ranking(candidates: Sequence[Any], snrs: Sequence[Any], backoffs: Sequence[f
 
 
 def with_rates(rows: list[Row], rates: dict[Any, Row]) -> list[Row]:
-    """Add each waveform's error rates, under the headings and in the order that ``ranking.csv`` has always had."""
+    """Add each waveform's error rates, under the headings and in the order that readers of ``ranking.csv`` rely on."""
     headings = ["waveform", "BER, paper's model", "BER, this link", "matched-filter bound", "back-off (dB)"]
     return [dict.fromkeys([*headings, "BER, same amplifier"]) | row | rates.get(row["waveform"], {}) for row in rows]
 

@@ -46,6 +46,10 @@ def _tdl_channel(channel: TDLChannel) -> str:
         f"max_doppler={channel.max_doppler!r}, sampling_rate={channel.sampling_rate!r}, roll_off={channel.roll_off!r}"
     )
     name = channel._profile.split()[0]
+    if channel.k_factor_db is not None:
+        link += f", k_factor_db={channel.k_factor_db!r}"
+        if "overall" in channel._profile or name not in IN_NANOSECONDS | IN_RMS_SPREADS:  # the ray changed the paths
+            return f"vocdm.TDLChannel({channel.delays.tolist()}, {channel.powers_db.tolist()}, {link})"
     if name in IN_NANOSECONDS:
         return f"vocdm.TDLChannel.standard({name!r}, {link})"
     if name in IN_RMS_SPREADS:

@@ -1,5 +1,6 @@
 """Parameters that are valid, but probably not what the reader meant."""
 
+import re
 from typing import Any
 
 from vocdm.companion.parameters import units
@@ -14,6 +15,7 @@ _PLAUSIBLE = {
     "delay_spread": (0, 1e-3, units.TIME),
     "rms_delay_spread": (0, 1e-4, units.TIME),
 }
+_TWO_NUMBERS_OR_ONE = {"dopplers": r"(?<![\d.])\d{2,3},\d{3}(?!\d)", "efficiencies": r"(?<![\d.,])\d,\d+(?![\d.,])"}
 _SLOWEST_RADIO = 1e7  # m/s
 
 
@@ -56,6 +58,15 @@ def implausible(given: dict[str, Any], typed: dict[str, Any]) -> list[str]:
         f"Give a unit, as in {kind.example}"
         for name, (lowest, highest, kind) in _PLAUSIBLE.items()
         if given.get(name) is not None and not lowest <= given[name] <= highest and not units.has_unit(typed.get(name))
+    ]
+
+
+def read_as_lists(typed: dict[str, Any]) -> list[str]:
+    """Describe each comma that parts two numbers, but could be meant as a thousands separator or a decimal mark."""
+    return [
+        f"in {name}, {found[0]} is read as two numbers. Put a space after the comma if that is meant"
+        for name, pattern in _TWO_NUMBERS_OR_ONE.items()
+        if isinstance(typed.get(name), str) and (found := re.search(pattern, typed[name]))
     ]
 
 

@@ -1,6 +1,7 @@
 """From the numbers on a link's data sheet to its channel. Refusals speak of the parameters that the reader set."""
 
 import math
+import warnings
 from pathlib import Path
 from typing import Any
 
@@ -33,7 +34,7 @@ def doppler_source(known: dict[str, Any]) -> str:
 
 
 def channel(known: dict[str, Any], size_name: str) -> TDLChannel:
-    """Settle ``paths``, and return a channel that fits the block whose length is the parameter ``size_name``."""
+    """Settle ``paths`` and its K-factor, and return a channel that fits the block that ``size_name`` names."""
     K = known[size_name]
     rate = known["bandwidth"]
     doppler = doppler_spread(known)
@@ -44,6 +45,7 @@ def channel(known: dict[str, Any], size_name: str) -> TDLChannel:
     paths = known["paths"] = _paths(known)
 
     link = {"max_doppler": doppler, "sampling_rate": rate, "roll_off": known["roll_off"]}
+    link |= {name: known.get(name) for name in ("k_factor_db", "overall_k_factor_db")}
     if isinstance(paths, str) and paths.startswith("TDL"):
         if (spread := known["rms_delay_spread"]) is None:
             raise ValueError(f"paths = {paths} needs rms_delay_spread, the RMS delay spread, such as 300 ns")
@@ -91,8 +93,19 @@ def _paths(known: dict[str, Any]) -> Paths:
         return [tuple(pair) for pair in given]
     if given in STANDARD_PROFILES:
         return given
-    delays, powers_db = path_files.load(Path(given).expanduser())
-    return list(zip(delays.tolist(), powers_db.tolist(), strict=True))
+    return _from_file(known, path_files.load(Path(given).expanduser()))
+
+
+def _from_file(known: dict[str, Any], table: path_files.Table) -> Paths:
+    """A K-factor among the parameters takes the place of the table's, as it does for TDL-D."""
+    for words in table.warnings:
+        warnings.warn(words, stacklevel=1)
+    (delay, power_db), *others = table.paths
+    if table.k_factor_db is not None and known.get("overall_k_factor_db") is not None:
+        power_db -= 10 * math.log10(1 + 10 ** (min(table.k_factor_db, 300) / 10))  # the fading alone is left
+    elif known.get("k_factor_db") is None:
+        known["k_factor_db"] = table.k_factor_db
+    return [(delay, power_db), *others]
 
 
 def _within_the_spread(known: dict[str, Any]) -> Paths:

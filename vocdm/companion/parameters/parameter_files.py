@@ -3,6 +3,7 @@
 import json
 import math
 import os
+import re
 from pathlib import Path
 from typing import Any
 
@@ -13,11 +14,16 @@ from vocdm.companion.parameters.settings import Settings
 from vocdm.companion.sources import LOCATIONS, NOTEBOOKS, Parameter, settable, unknown
 from vocdm.model.constellations import Constellation
 
+_OUR_FIRST_WORDS = "# To repeat the run: vocdm run"
+
 
 def load(path: Path) -> dict[str, Any]:
     """Return the top-level parameters, and a dictionary under the name of each notebook that has a section."""
     try:
-        document = _mapping("the file", _parse(text_files.read(path)))
+        text = text_files.read(path)
+        if text.startswith(_OUR_FIRST_WORDS):  # in our own files, a comma between bare numbers always parts them
+            text = re.sub(r"(?m)^\w+: [\d.,e-]+  #", lambda line: line[0].replace(",", ", "), text)
+        document = _mapping("the file", _parse(text))
         names = dict.fromkeys(name for notebook in NOTEBOOKS for name in settable(notebook))
         # "pilots" names a chapter and also a parameter, which has a value where a section has lines.
         titles = [name for name in NOTEBOOKS if name in document]
@@ -122,7 +128,7 @@ def _entry(key: yaml.Node, value: yaml.Node, depth: int) -> Any:
 
 def dump(notebook: str, given: dict[str, Any], declared: dict[str, Parameter]) -> str:
     """Write a file that sets each of the notebook's parameters."""
-    lines = [f"# To repeat the run: vocdm run {notebook} -f {notebook}.parameters.yaml"]
+    lines = [f"{_OUR_FIRST_WORDS} {notebook} -f {notebook}.parameters.yaml"]
     for name in (name for name in declared if name not in LOCATIONS):
         lines.append(f"{name}: {_write(name, given[name])}{declared[name].comment}")
     return "\n".join(lines) + "\n"

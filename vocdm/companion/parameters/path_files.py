@@ -10,10 +10,7 @@ from os import PathLike
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
-
-from vocdm._checks import Array
-from vocdm.companion.parameters import text_files
+from vocdm.companion.parameters import path_fading, text_files
 
 _WORKBOOKS = (".xlsx", ".xlsm", ".xls", ".ods", ".numbers", ".mat")
 _DELAY_WORDS = "delay|tau|τ"
@@ -36,13 +33,21 @@ class _Row(NamedTuple):
         return self.cells[column] if column < len(self.cells) else ""
 
 
+class Table(NamedTuple):
+    """Paths as pairs of seconds and dB. With a K-factor, the first has a line of sight, whose power it includes."""
+
+    paths: list[path_fading.Pair]
+    k_factor_db: float | None
+    warnings: list[str]
+
+
 def is_file(value: object) -> bool:
     """Whether a value of ``paths`` names a file, as "auto" and the names of standard profiles do not."""
     return isinstance(value, PathLike) or (isinstance(value, str) and ("." in value or "/" in value))
 
 
-def load(path: Path) -> tuple[Array, Array]:
-    """Return the delays in seconds and the powers in dB. A path whose linear power is 0 is left out."""
+def load(path: Path) -> Table:
+    """Read the table. A path whose linear power is 0 is left out."""
     try:
         if path.suffix.lower() in _WORKBOOKS:
             raise ValueError(f"a {path.suffix} file cannot be read; save the table as CSV")
@@ -53,7 +58,7 @@ def load(path: Path) -> tuple[Array, Array]:
         raise ValueError(f"paths file {path}: {error.strerror if isinstance(error, OSError) else error}") from None
 
 
-def _read(text: str) -> tuple[Array, Array]:
+def _read(text: str) -> Table:
     separator, header, rows = _table(text)
     delay_at, delay_unit = _column(header, _DELAY_WORDS, _PER_SECOND, "delay_ns, delay_us or delay_s")
     power_at, power_unit = _column(header, _POWER_WORDS, _DECIBELS + _LINEAR, "power_db or power_linear")
@@ -73,6 +78,7 @@ def _read(text: str) -> tuple[Array, Array]:
         marks = {"."}
 
     paths = []
+    kept = []
     for row in rows:
         if summary := next(filter(_SUMMARY.match, row.cells), None):
             raise ValueError(f"line {row.line}: {summary!r:.60} seems to sum up the table, not to be a path; delete it")
@@ -81,13 +87,52 @@ def _read(text: str) -> tuple[Array, Array]:
         if delay < 0 or (power < 0 and power_unit in _LINEAR):
             raise ValueError(f"line {row.line}: a {'delay' if delay < 0 else 'linear power'} cannot be negative")
         if power_unit in _DECIBELS or power > 0:
-            paths.append(
-                (delay / _PER_SECOND[delay_unit], power if power_unit in _DECIBELS else 10 * math.log10(power))
-            )
+            power_db = power if power_unit in _DECIBELS else 10 * math.log10(power)
+            paths.append((delay / _PER_SECOND[delay_unit] + 0.0, power_db + 0.0))
+            kept.append(row)
     if not paths:
         raise ValueError("it lists no path that has power")
-    delays, powers_db = np.array(paths).T + 0.0
-    return delays, powers_db
+    further = [at for at in range(max(len(row.cells) for row in [header, *kept])) if at not in (delay_at, power_at)]
+    table = _with_fading(paths, header, kept, further, marks)
+    if table.k_factor_db is None and not table.warnings and path_fading.mentions_a_ray(text):
+        table.warnings.append("the paths file speaks of a line of sight, but no row is marked LOS, so it has none")
+    return table
+
+
+def _with_fading(
+    paths: list[path_fading.Pair], header: _Row, rows: list[_Row], columns: list[int], marks: set[str]
+) -> Table:
+    """Honour one line of sight: a row of its own marked LOS, or a K-factor in dB beside its path."""
+    cells = [(index, at) for index, row in enumerate(rows) for at in columns if path_fading.plain(row.cell(at))]
+    rays = {index for index, at in cells if path_fading.is_ray(header.cell(at), rows[index].cell(at))}
+    rays -= {index for index, at in cells if path_fading.names_a_fading(rows[index].cell(at))}
+    has_fading_beside_it = any([delay for delay, _ in paths].count(paths[index][0]) > 1 for index in rays)
+    factors = [(index, at) for index, at in cells if path_fading.is_k_factor(header.cell(at))]
+    factors = [(index, at) for index, at in factors if re.search(r"\d", rows[index].cell(at))]
+    direct = k_factor_db = None
+    heeded = []
+    if len(factors) == 1 and rays <= {factors[0][0]} and not has_fading_beside_it:
+        direct, at = factors[0]
+        k_factor_db = _number(rows[direct], at, "K-factor", marks)
+        paths = [paths[direct], *paths[:direct], *paths[direct + 1 :]]
+        heeded = [at]
+    elif len(rays) == 1:
+        (direct,) = rays
+        paths, k_factor_db = path_fading.with_ray(paths[direct], paths[:direct] + paths[direct + 1 :])
+    warnings = []
+    for at in (at for at in columns if at not in heeded):
+        heading = header.cell(at)
+        said = [row.cell(at) for row in rows]
+        if direct is not None and (
+            path_fading.is_ray(heading, said[direct]) or path_fading.mentions_a_ray(said[direct])
+        ):
+            del said[direct]
+        if path_fading.is_unheeded(heading, said):
+            warnings.append(
+                f"column {at + 1} of the paths file, {heading!r:.60}, is not honoured: all paths have Rayleigh fading "
+                "up to one Doppler shift, but for one line of sight, from a row marked LOS or from k_factor_db"
+            )
+    return Table(paths, k_factor_db, warnings)
 
 
 def _table(text: str) -> tuple[str, _Row, list[_Row]]:

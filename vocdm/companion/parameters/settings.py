@@ -1,6 +1,7 @@
 """A notebook's parameters, checked as a whole and turned into the library's objects."""
 
 import math
+import warnings
 from typing import Any
 
 from vocdm.analysis.diversity.error_patterns import pattern_count
@@ -37,7 +38,7 @@ class Settings:
         known: dict[str, Any] = {"constellation": "qpsk", **self.given}
         self._in_force = known
         self.not_taken = [name for name in typed if name not in self.given and name != "profile"]
-        self.implausible = cautions.implausible(self.given, typed)
+        self.warnings = cautions.implausible(self.given, typed) + cautions.read_as_lists(typed)
         if known.get("K", 0) > self.outline.largest_K:
             raise ValueError(
                 f"K must be at most {self.outline.largest_K:,} in the {notebook} notebook, got {self.K}. "
@@ -114,7 +115,9 @@ class Settings:
         known = self._in_force
         size_name = "large_K" if "large_K" in known else "K"
         if "paths" in known:
-            known["link"] = links.channel(known, size_name)
+            with warnings.catch_warnings(record=True, action="always") as caught:  # they belong on the page
+                known["link"] = links.channel(known, size_name)
+            self.warnings += [str(each.message) for each in caught]
         self.model: BEMChannel | None = None
         if "cycles" in known:
             links.check_doppler(max(self.cycles), f"cycles = {max(self.cycles):g}", self.K, self.K, "K", "K")

@@ -30,14 +30,15 @@ RATE = Kind("Hz", "15.36 MHz", _prefixed(("hz", "s/s", "sps"), k=3, m=6, g=9))
 TIME = Kind("seconds", "5 us", _prefixed(("s", "sec"), m=-3, u=-6, μ=-6, n=-9, p=-12))
 SPEED = Kind("km/h", "120 km/h", _IN_KMH)
 WAVE_SPEED = Kind("m/s", "1500 m/s", {unit: size / _IN_KMH["m/s"] for unit, size in _IN_KMH.items()})
-LEVEL = Kind("dB", "15 dB", {"db": Decimal(1)})
+LEVEL = Kind("dB", "15 dB", dict.fromkeys(("db", "dbc"), Decimal(1)))
 SHARE = Kind("shares of 1", "10 %", {"%": Decimal("0.01")})
 
 _QUANTITY = re.compile(r"([+-]?(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d{1,3})?)\s*([^\d\s.,+-]\S*)?")
 
 
 def _split(value: object) -> re.Match[str] | None:
-    return _QUANTITY.fullmatch(unicodedata.normalize("NFKC", str(value)).strip().replace("−", "-"))
+    text = unicodedata.normalize("NFKC", str(value)).strip().replace("−", "-")
+    return _QUANTITY.fullmatch(re.sub(r" */ *", "/", text))
 
 
 def has_unit(value: object) -> bool:

@@ -104,6 +104,14 @@ def _snr_range(name: str, text: str) -> list[Decimal]:
     return [start + step * index for index in range(int(min((stop - start) / step, Decimal(MAX_SNR_POINTS))) + 1)]
 
 
+def _check_commas(name: str, text: str) -> None:
+    if found := re.search(r"(?<![\d.])([1-9],\d{3}(?!\d)|\d+,0\d+)", text):
+        raise ValueError(
+            f"in {name}, {found[0]} may be one number or two. Write one number without a comma, and put a space "
+            "after each comma of a list"
+        )
+
+
 def _numbers(name: str, value: Any) -> list[float]:
     items = value if isinstance(value, list | tuple | range | np.ndarray) else [value]
     points: list[Decimal] = []
@@ -111,6 +119,7 @@ def _numbers(name: str, value: Any) -> list[float]:
         if isinstance(item, list | dict | np.ndarray):
             raise ValueError(f"{name} must be a flat list of numbers, got {value!r:.60}")
         text = re.sub(r" ?: ?", ":", " ".join(str(item).split())).strip("[]() ")
+        _check_commas(name, text)
         for word in re.findall(r"[^,; ]+", text):
             points += _snr_range(name, word) if ":" in word else [_decimal(name, word)]
             if len(points) > MAX_SNR_POINTS:
@@ -141,6 +150,7 @@ def _snrs(name: str, value: Any) -> list[float]:
 def _several(reader: Callable[[str, Any], float], name: str, value: Any) -> list[float]:
     """Read a short list of numbers, which may each have a unit."""
     if isinstance(value, str):
+        _check_commas(name, value)
         if re.search(r"(?<!\d)\d{1,3},\d+\s*[^\W\deE]", value):
             raise ValueError(f"{name} = {value} may hold a decimal comma; put a space after each comma of a list")
         value = re.split("[,;]", value.strip("[]() ")) if ":" not in value else _numbers(name, value)
@@ -221,6 +231,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "rms_delay_spread": partial(_positive, units.TIME),
     "delay_spread": partial(_at_least_zero, units.TIME),
     **dict.fromkeys(("decay_db", "aclr_db"), partial(_at_least_zero, units.LEVEL)),
+    **dict.fromkeys(("k_factor_db", "overall_k_factor_db"), partial(units.read, units.LEVEL)),
     "within_db": partial(_positive, units.LEVEL),
     "enumeration_budget": lambda name, value: _checks.number(name, float(_decimal(name, value)), 0),
     "efficiency": _above_zero,
@@ -273,7 +284,7 @@ def write(value: Any) -> str:
     """Write a plain value as one would type it.
 
     >>> write([0.0, 2.0, 4.0, 6.0]), write(2.5e8), write([5.0, 7.5])
-    ('0:2:6', '2.5e8', '5,7.5')
+    ('0:2:6', '2.5e8', '5, 7.5')
     """
     if not is_plain(value):
         return "(set in Jupyter)"
@@ -284,7 +295,8 @@ def write(value: Any) -> str:
             short = ":".join(map(write, (value[0], round(value[1] - value[0], 10), value[-1])))
             if np.ptp(np.diff(value)) < 1e-9 < value[1] - value[0] and _numbers("", short) == value:
                 return short
-        return ",".join(f'"{item}"' if waveform_lists.needs_quotes(item) else write(item) for item in value)
+        comma = ", " if value and isinstance(value[0], float) else ","  # without a space, 1,853 could be one number
+        return comma.join(f'"{item}"' if waveform_lists.needs_quotes(item) else write(item) for item in value)
     if isinstance(value, str | None):
         return "none" if value is None else value
     number = Decimal(repr(value)).normalize()
