@@ -76,7 +76,7 @@ def test_a_prefix_scales_the_number(number, prefixed, space):
         (["diversity", "-p", "K", "20000"], "at most 128 in the diversity notebook"),
         (["physical", "-p", "large_K", "16384", "-p", "delay_spread", "1e-2"], "delay_spread = 0.01 s reaches 9600"),
         (["physical", "-p", "large_K", "4096", "-p", "delay_spread", "4e-3"], "the receivers can afford"),
-        (["coded", "-p", "prefix", "1"], "from the longest delay, 3 samples"),
+        (["coded", "-p", "prefix", "2000"], "at most the block's 1024 samples"),
         (["coded", "-p", "efficiency", "2.5"], "would fit"),
         (["coded", "-p", "dopplers", "1,853"], "1,853 may be one number or two"),
         (["coded", "-p", "dopplers", "463, 12,000"], "12,000 may be one number or two"),
@@ -87,6 +87,12 @@ def test_a_prefix_scales_the_number(number, prefixed, space):
 def test_a_refusal_names_what_was_typed(arguments, message, check):
     code, _, said = check("run", *arguments)
     assert code == 2 and message in said and "max_doppler" not in said
+
+
+@pytest.mark.parametrize("arguments", ["coded", "pilots", "choosing -p payload 8"])
+def test_a_prefix_may_be_shorter_than_the_longest_delay(arguments, check):
+    code, settled, _ = check("run", *arguments.split(), "-p", "prefix", 0)
+    assert (code, settled["prefix"]) == (0, 0)
 
 
 def test_a_table_of_too_many_paths_is_refused(check):

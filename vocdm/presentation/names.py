@@ -124,7 +124,7 @@ def _parts(result: Any) -> list[Any]:
 
 def _details(parts: list[Any]) -> dict[str, str]:
     """Return the facts that a short name leaves out."""
-    found = {}
+    found: dict[str, str] = {}
     for part in parts:
         part = part.waveform if isinstance(part, Frame) else part
         if isinstance(part, Waveform):  # such as AFDM's c1, or the chirp rate that a reader's own class keeps

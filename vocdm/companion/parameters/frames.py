@@ -23,15 +23,15 @@ def settle(known: dict[str, Any], link: TDLChannel, fill: Callable[[str, Any], N
     delay = samples_of_delay(link)
 
     fill("prefix", min(math.ceil(1.1 * delay), K))
-    if not delay <= known["prefix"] <= K:
-        raise ValueError(f"prefix must lie from the longest delay, {delay} samples, to {K}; got {known['prefix']}")
+    if known["prefix"] > K:
+        raise ValueError(f"prefix must be at most the block's {K} samples; got {known['prefix']}")
     if "payload" in known:
         frame = Frame(OFDM(K), known["frame_blocks"], known["prefix"])
         FrameFading(frame, link)
         frame_code(known["payload"], None, int(frame.data_symbols * (1 - (known["pilots"] or 0))), bits, False)
         return
 
-    fill("subcarriers", min(max(K // 16, 8 * known["prefix"], 8), K))
+    fill("subcarriers", min(max(K // 16, 8 * known["prefix"], 8 * delay, 8), K))
     if not max(known["prefix"], delay + 1) <= known["subcarriers"] <= K:
         raise ValueError(
             f"subcarriers must be above the longest delay, {delay} samples, and lie from prefix = {known['prefix']} to "
