@@ -51,6 +51,7 @@ bench: $(STAMP)
 	$(ONE_THREAD) $(ENV_PYTHON) benchmarks/bench.py
 	$(ONE_THREAD) $(ENV_PYTHON) benchmarks/receivers.py
 	$(ONE_THREAD) $(ENV_PYTHON) benchmarks/coded.py
+	$(ONE_THREAD) $(ENV_PYTHON) benchmarks/explorer.py
 
 clean:
 	rm -rf _build
