@@ -9,6 +9,8 @@ from types import ModuleType
 from vocdm import paper
 from vocdm._version import __version__
 from vocdm.analysis.backoff import required_backoff
+from vocdm.analysis.comparison.compare import compare
+from vocdm.analysis.comparison.table import Comparison
 from vocdm.analysis.diversity.error_matrices import error_eigenvalues, error_matrix, error_rank
 from vocdm.analysis.diversity.search import DiversityUpperBound, search_diversity
 from vocdm.analysis.diversity.spectrum import DiversitySpectrum, data_diversity, diversity_spectrum
@@ -53,6 +55,7 @@ __all__ = [
     "BlerCurve",
     "Burst",
     "CarrierOffset",
+    "Comparison",
     "Constellation",
     "DiversitySpectrum",
     "DiversityUpperBound",
@@ -71,6 +74,7 @@ __all__ = [
     "add_cyclic_prefix",
     "add_noise",
     "ber_lower_bound",
+    "compare",
     "constellation",
     "data_diversity",
     "detect_ep",

@@ -3,11 +3,12 @@
 from pathlib import Path
 from typing import Any
 
+from vocdm.analysis.comparison.table import Comparison
 from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
 from vocdm.analysis.runs.storage import PathLike
 
-_KINDS: list[Any] = [BerCurve, BlerCurve]
+_KINDS: list[Any] = [BerCurve, BlerCurve, Comparison]
 
 
 def load(path: PathLike) -> Any:

@@ -38,7 +38,9 @@ def is_ahead(ours: Any, theirs: Any) -> bool:
 
 
 def are_tied(one: Any, other: Any) -> bool:
-    return bool(one and other) and not is_ahead(one, other) and not is_ahead(other, one)
+    """Whether their intervals overlap. An open interval ties with nobody."""
+    is_measured = bool(one and other and np.isfinite([*one, *other]).all())
+    return is_measured and not is_ahead(one, other) and not is_ahead(other, one)
 
 
 def leaders(snrs: Mapping[T, Any]) -> list[T]:

@@ -42,9 +42,36 @@ def versions() -> dict[str, str]:
     return {"vocdm": __version__, "numpy": np.__version__}
 
 
-class Curve(Tabular):
+class Saved(Tabular):
+    """A result with a file format of its own."""
+
     _format: ClassVar[str]
     _version: ClassVar[int]
+
+    def _write(self, path: PathLike, content: dict[str, Any], stacklevel: int = 3) -> None:
+        if (suffix := Path(path).suffix.lower()) in (".csv", ".mat"):
+            message = f"save writes JSON, even to {Path(path).name}; for a {suffix} file use to_{suffix[1:]}"
+            warnings.warn(message, stacklevel=stacklevel)
+        write_json(Path(path), {"format": self._format, "version": self._version} | content)
+
+    @classmethod
+    @contextmanager
+    def _opened(cls, path: PathLike) -> Iterator[dict[str, Any]]:
+        """Yield the file's content, and report what goes wrong in reading it as damage."""
+        document = read_json(Path(path))
+        if document is None or document.get("format") != cls._format:
+            raise ValueError(f"{path} is not a saved {cls.__name__}, or it is damaged")
+        check_version(Path(path), document, cls._version)
+        try:
+            if document["version"] not in range(1, cls._version + 1):
+                raise ValueError(f"it has the unknown format version {document['version']!r}")
+            yield document
+        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
+            reason = f"it lacks {error}" if isinstance(error, KeyError) else error
+            raise ValueError(f"{path} is damaged: {reason}") from None
+
+
+class Curve(Saved):
     _plain_settings: ClassVar[set[str]]
     snr_db: Array
     channel: Channel
@@ -107,33 +134,14 @@ class Curve(Tabular):
         return _crossing(snrs, rates, low, high, target)
 
     def _save(self, path: PathLike, content: dict[str, Any], columns: dict[str, Any]) -> None:
-        if (suffix := Path(path).suffix.lower()) in (".csv", ".mat"):
-            message = f"save writes JSON, even to {Path(path).name}; for a {suffix} file use to_{suffix[1:]}"
-            warnings.warn(message, stacklevel=3)
         points = {name: column.tolist() for name in columns if (column := getattr(self, name)) is not None}
         # The version before holds a plain link whole, and the release before can then open the file.
         is_plain = self.settings.keys() <= self._plain_settings and not callable(self.settings.get("receiver"))
-        head = {"format": self._format, "version": self._version - is_plain}
+        head = {"version": self._version - is_plain}
         parts = converted("stored", {"channel": self.channel, "constellation": self.constellation})
-        write_json(
-            Path(path), head | parts | content | {"settings": converted("stored", self.settings), "points": points}
+        self._write(
+            path, head | parts | content | {"settings": converted("stored", self.settings), "points": points}, 4
         )
-
-    @classmethod
-    @contextmanager
-    def _opened(cls, path: PathLike) -> Iterator[dict[str, Any]]:
-        """Yield the file's content, and report what goes wrong in reading it as damage."""
-        document = read_json(Path(path))
-        if document is None or document.get("format") != cls._format:
-            raise ValueError(f"{path} is not a saved {cls.__name__}, or it is damaged")
-        check_version(Path(path), document, cls._version)
-        try:
-            if document["version"] not in range(1, cls._version + 1):
-                raise ValueError(f"it has the unknown format version {document['version']!r}")
-            yield document
-        except (AttributeError, KeyError, OverflowError, TypeError, ValueError) as error:
-            reason = f"it lacks {error}" if isinstance(error, KeyError) else error
-            raise ValueError(f"{path} is damaged: {reason}") from None
 
 
 def read_points(document: dict[str, Any], kinds: dict[str, Any]) -> dict[str, Any]:

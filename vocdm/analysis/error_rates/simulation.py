@@ -6,7 +6,6 @@ from collections.abc import Callable
 from dataclasses import fields
 from typing import Any
 
-import numpy as np
 from numpy.typing import ArrayLike
 
 from vocdm import _checks
@@ -161,14 +160,6 @@ class Job:
             return BlerCurve(frame=link._layout, channel=link.channel, payload=link.message_bits, **found)
         channel = link._block_trial.channel if link._block_trial else link.channel
         return BerCurve(waveform=link.waveform, channel=channel, method="simulate_ber", **found)
-
-    def moments(self, snrs: Array, min_errors: int, max_trials: int) -> Array:
-        """Return a row for each SNR: the trials, and the sums of their errors and of those squared."""
-        totals = Run(self._trial, min_errors, max_trials, *self._running).totals(snrs)
-        trials, wrong, bit_errors, squares, *_ = totals.values()
-        bits = self._link.message_bits
-        errors = [wrong, wrong] if self._link.is_coded else [bit_errors / bits, squares / bits**2]
-        return np.column_stack([trials, *errors])
 
     def _settings(self) -> dict[str, Any]:
         """Return the keywords of simulate_bler or simulate_ber, and whatever else the link has."""
