@@ -26,6 +26,7 @@ parts:
       - file: book/library
       - file: book/links
       - file: book/own
+      - file: book/modem
       - file: book/limits
       - file: book/speed
       - file: book/api
