@@ -22,11 +22,11 @@ parts:
       - file: book/when
   - caption: Manual
     chapters:
-      - file: book/rerunning
-      - file: book/library
       - file: book/links
+      - file: book/library
       - file: book/own
       - file: book/modem
+      - file: book/rerunning
       - file: book/limits
       - file: book/speed
       - file: book/api
