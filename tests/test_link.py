@@ -111,7 +111,7 @@ def test_neither_silence_nor_noise_counts_as_decoded(symbols, receiver, rng):
     y, taps = link.propagate(link.transmit(np.zeros((20, 120))), 30, rng)
     for known in (None, taps):
         assert link.receive(y, 1e-3, known).is_decoded.all()
-        for level in (0, 0.03, 1):
+        for level in (0, 1e-30, 1e-5, 0.03, 1):
             assert not link.receive(level * gaussian(rng, *y.shape), max(level**2, 1e-3), known).is_decoded.any()
     assert link.receive(y[0], 1e-3).is_decoded is np.True_
     assert link.replace(payload=None, receiver=None).receive(y, 1e-3).is_decoded is None

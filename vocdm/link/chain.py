@@ -124,14 +124,18 @@ class Chain:
         r = np.ascontiguousarray(self.frame._without_prefixes(y))
         return self.receiver.receive(r, noise_variance, None if taps is None else self.in_blocks(taps))
 
-    def is_decoded(self, y: Array, received: Received) -> Array | None:
-        """Silence satisfies every parity check, so the codeword must also explain some of the samples' energy."""
+    def is_decoded(self, y: Array, noise_variance: float, received: Received) -> Array | None:
+        """Silence satisfies every parity check, so the codeword must also explain some of the samples' energy.
+
+        By Shannon's limit a word that can be decoded has ln 2 times the noise variance for each bit. A tenth will do.
+        """
         if not isinstance(self.code, SplitLDPC):
             return None
         r = self.frame._without_prefixes(y)
         sent = np.repeat(self.modulate(received.message), self.link.antennas, axis=0)
         explained = np.abs(r) ** 2 - np.abs(pass_through(received.last_taps, sent, -r)) ** 2
-        return received.is_codeword & (explained.reshape(len(received.message), -1).sum(axis=1) > 0)
+        energy_a_bit = explained.reshape(len(received.message), -1).sum(axis=1) / self.code.k
+        return received.is_codeword & (energy_a_bit > 0.1 * np.log(2) * noise_variance)
 
     def checked_taps(self, name: str, taps: Any, batch: tuple[int, ...]) -> Array:
         own = *self.link._antenna_axis, len(self.lags), self.frame.samples

@@ -207,7 +207,7 @@ class Link:
         if taps is not None:
             taps = chain.checked_taps("taps", taps, batch)
         received = chain.receive(y, noise_variance, taps)
-        is_decoded = chain.is_decoded(y, received)
+        is_decoded = chain.is_decoded(y, noise_variance, received)
         return Reception(
             received.message.reshape(*batch, -1),
             None if is_decoded is None else is_decoded.reshape(batch)[()],
