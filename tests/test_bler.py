@@ -14,7 +14,9 @@ from scipy.stats import norm
 import vocdm
 from vocdm import AWGN, LDPC, OFDM, SC, VOCDM, BEMChannel, BlerCurve, Frame, TDLChannel, simulate_bler
 from vocdm.analysis.runs.runner import Run
-from vocdm.detection.estimation import Estimator, leakage
+from vocdm.detection.estimation import Estimator
+from vocdm.detection.interference import Interference
+from vocdm.detection.segments import Segments
 from vocdm.detection.transforms import transform_of
 from vocdm.link.chain import pass_through
 from vocdm.model.fading import FrameFading
@@ -129,7 +131,9 @@ def test_the_estimates_error_is_the_lmmse_formulas(rng):
     known, variance = gaussian(rng, 2, 32), 0.2
     for channel in (FAST, BEMChannel.from_profiles(2, 1, "exponential")):
         fading, transform = FrameFading(frame, channel), transform_of(frame.waveform)
-        estimator = Estimator(fading, transform, known, leakage(fading, transform, np.zeros((2, 32))), variance)
+        estimator = Estimator(
+            Interference(Segments(frame, fading), transform, np.zeros((2, 32))), transform, known, variance
+        )
         size = fading.draws * fading.channel.rho
         units = frame_matrices(fading.taps(np.eye(size).reshape(size, fading.draws, -1)))
         A = np.matvec(units, frame.waveform.modulate(known)).reshape(size, -1).T
@@ -140,7 +144,7 @@ def test_the_estimates_error_is_the_lmmse_formulas(rng):
         taps = fading.taps(fading.sample(4000, rng))
         u = np.tile(frame.waveform.modulate(known), (4000, 1, 1))
         estimate = estimator.from_pilots(pass_through(taps, u, np.sqrt(variance) * gaussian(rng, 4000, 2, 32)))
-        measured = np.mean(np.sum(np.abs(fading.taps(estimate.h).gains - taps.gains) ** 2, axis=2))
+        measured = np.mean(np.sum(np.abs(estimate.taps.gains - taps.gains) ** 2, axis=2))
         assert estimate.error_power.mean() == pytest.approx(expected, rel=1e-3)
         assert measured == pytest.approx(expected, rel=0.03)
 

@@ -102,8 +102,13 @@ def real_forms(gram: Array, blocks: Array, a: Array, b: Array, forms: Array) -> 
 
 
 @kernel
-def normal_equations(taps: Array, r: Array, groups: Array, work: tuple, gram: Array, matched: Array) -> None:
-    """Fill ``H.conj().T @ H`` and ``H.conj().T @ r`` from taps (blocks, lags·K) and r (blocks, K)."""
+def normal_equations(
+    taps: Array, r: Array, offset: int, groups: Array, work: tuple, gram: Array, matched: Array
+) -> None:
+    """Fill ``H.conj().T @ H`` and ``H.conj().T @ r`` from taps (blocks, lags·K) and r (blocks, K).
+
+    Both are read cyclically from the sample ``offset`` on.
+    """
     columns, received = work
     K = r.shape[1]
     lags = taps.shape[1] // K
@@ -115,10 +120,10 @@ def normal_equations(taps: Array, r: Array, groups: Array, work: tuple, gram: Ar
             stop = min(first + TILE, K)
             for l in range(lags):
                 for j in range(done, stop + lags - 1):
-                    tap = gather(taps, rows, l * K + _wrapped(_wrapped(j, K) + l, K))
+                    tap = gather(taps, rows, l * K + _wrapped(_wrapped(j, K) + _wrapped(l + offset, K), K))
                     store(columns, (j & len(received) - 1) * lags + l, tap)
             for j in range(done, stop + lags - 1):
-                store(received, j & len(received) - 1, gather(r, rows, _wrapped(j, K)))
+                store(received, j & len(received) - 1, gather(r, rows, _wrapped(_wrapped(j, K) + offset, K)))
             done = stop + lags - 1
             for j in range(first, stop):
                 here = (j & len(received) - 1) * lags

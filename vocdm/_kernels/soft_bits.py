@@ -3,9 +3,10 @@
 from vocdm._checks import Array
 from vocdm._kernels.elementary import exp, greater, log
 from vocdm._kernels.jit import kernel
-from vocdm._kernels.lanes import WIDTH, load, splat, store, where
+from vocdm._kernels.lanes import WIDTH, bits, load, splat, store, where
 
 _NEGLIGIBLE = 1e-30  # a sum of weights below this has felt the floor of exp
+_SHARP = 1e3  # Above this precision, the rounding of a difference of energies could pass for a variance.
 
 
 @kernel
@@ -44,6 +45,7 @@ def weigh_points(symbols: Array, priors: Array, points: Array, work: tuple, llr:
             mean_real += weight * points[label, 0]
             mean_imag += weight * points[label, 1]
             energy += weight * points[label, 2]
+            store(metrics, label, weight)
             for bit in range(size):
                 row = 2 * bit + (label >> (size - 1 - bit) & 1)
                 store(sums, row, load(sums, row) + weight)
@@ -57,4 +59,11 @@ def weigh_points(symbols: Array, priors: Array, points: Array, work: tuple, llr:
         real, imag = mean_real * scale, mean_imag * scale
         store(moments, (0, start), real)
         store(moments, (1, start), imag)
-        store(moments, (2, start), greater(energy * scale - real * real - imag * imag, splat(0.0)))
+        variance = greater(energy * scale - real * real - imag * imag, splat(0.0))
+        if bits(precision > _SHARP):
+            scatter = splat(0.0)
+            for label in range(len(points)):
+                x, y = real - points[label, 0], imag - points[label, 1]
+                scatter += load(metrics, label) * (x * x + y * y)
+            variance = where(precision > _SHARP, scatter * scale, variance)
+        store(moments, (2, start), variance)

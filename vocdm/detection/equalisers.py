@@ -75,8 +75,8 @@ def late_equations(taps: Taps, r: Array, antennas: int = 1) -> NormalEquations:
     In the taps and the samples, a frame's antennas follow one another as if they were frames.
     """
     blocks, lags, K = taps.gains.shape[1:]
-    gains, samples = (np.roll(x, -taps.first, axis=-1) for x in (taps.gains, r))
-    return NormalEquations.from_taps(gains.reshape(-1, lags, K), samples.reshape(-1, K)).added(antennas, blocks)
+    equations = NormalEquations.from_taps(taps.gains.reshape(-1, lags, K), r.reshape(-1, K), taps.first)
+    return equations.added(antennas, blocks)
 
 
 def stream_means(values: Array, M: int) -> Array:

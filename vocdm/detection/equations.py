@@ -47,15 +47,21 @@ class NormalEquations:
         return np.maximum(noise_variance, FAINTEST * self.power)
 
     @classmethod
-    def from_taps(cls, taps: Array, r: Array) -> "NormalEquations":
-        """Take taps (n, lags, K) at lags from 0 on, with lags ≤ K, and the received samples (n, K)."""
+    def from_taps(cls, taps: Array, r: Array, first: int = 0) -> "NormalEquations":
+        """Take taps (n, lags, K) at lags from ``first`` on, with lags ≤ K, and the received samples (n, K)."""
         n, lags, K = taps.shape
         gram = np.empty((n, K * lags), complex)
         matched = np.empty((n, K), complex)
         ring = _ring(lags + banded.TILE)
         work = empty_complex_lanes(ring * lags), empty_complex_lanes(ring)
         banded.normal_equations(
-            kernel_array(taps).reshape(n, -1), kernel_array(r), lane_groups(np.arange(n)), work, gram, matched
+            kernel_array(taps).reshape(n, -1),
+            kernel_array(r),
+            first % K,
+            lane_groups(np.arange(n)),
+            work,
+            gram,
+            matched,
         )
         return cls(gram.reshape(n, K, lags), matched, np.vecdot(r, r).real, K)
 
@@ -92,6 +98,32 @@ class NormalEquations:
 
     def for_symbols(self, transform: Transform) -> "NormalEquations":
         """Return the equations of H U, which are dense."""
+        dense = (
+            self._dense_by_tones(transform)
+            if transform.M == 1 and transform.outer is not None
+            else self._dense(transform)
+        )
+        return NormalEquations(dense, transform.invert(self.matched), self._energy, self.rows)
+
+    def _dense_by_tones(self, transform: Transform) -> Array:
+        """For U = diag(outer) Fᴴ diag(inner), each diagonal of HᴴH adds its spectrum, times a tone, to every column."""
+        assert transform.outer is not None
+        _, K, lags = self.band.shape
+        k = np.arange(K)
+        shifted = (k[:, None] + k) % K
+        tones = np.exp(-2j * np.pi / K * np.outer(k, np.arange(lags)))
+        weights = transform.outer[:, None] * transform.outer[shifted[:, :lags]].conj() / K
+        weights[:, 0] /= 2  # The band stands for itself plus its conjugate transpose.
+        spectra = fft.fft(self.band * weights, axis=1, overwrite_x=True)
+        spectra *= tones
+        dense = tones @ spectra.mT
+        phases = np.sqrt(K) * transform.invert(np.eye(1, K, dtype=complex))[0]  # those of inner, conjugated
+        if not np.allclose(phases, phases[0], rtol=0, atol=1e-14):
+            dense *= phases[shifted] * phases[:, None].conj()
+        dense[:, :, 0] = 2 * dense[:, :, 0].real
+        return dense
+
+    def _dense(self, transform: Transform) -> Array:
         n, K = self.matched.shape
         dense = np.empty((n, K, K), complex)
         for start in range(0, n, _CACHED_BLOCKS):
@@ -101,7 +133,7 @@ class NormalEquations:
             rows = transform.invert(columns).swapaxes(1, 2)
             columns = transform.invert(np.conj(rows, out=columns))
             banded.pack(kernel_array(columns), dense[start : start + _CACHED_BLOCKS])
-        return NormalEquations(dense, transform.invert(self.matched), self._energy, self.rows)
+        return dense
 
     def log_determinant(self, shift: float) -> Array:
         """Return ln det(HᴴH + shift·I) for each block."""

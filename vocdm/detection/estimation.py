@@ -1,7 +1,7 @@
-"""LMMSE estimation of the channel's coefficients, from whatever is known of the symbols.
+"""LMMSE estimation of the channel, from whatever is known of the symbols.
 
-The demodulated samples are y = A h + leakage + noise, where column p of A is what the known part of the symbols
-becomes under coefficient p alone. The unknown part leaks into each symbol, and counts as noise of its mean power.
+What a segment receives is y = A h + interference + noise, where column p of A is what the known part of the symbols
+becomes under coefficient p alone. The unknown part is the interference, and counts as noise of its mean power.
 """
 
 from typing import NamedTuple
@@ -9,131 +9,102 @@ from typing import NamedTuple
 import numpy as np
 
 from vocdm._checks import Array
+from vocdm.detection.interference import Interference
 from vocdm.detection.transforms import Transform
-from vocdm.model.fading import Basis, FrameFading
+from vocdm.model.fading import Taps
 
-_PROBES = 64
-_HOPELESS = 1e-2  # a coefficient with less energy than this in a whole draw, beside σ², is estimated as 0
+_HOPELESS = 0.02  # A coefficient with less energy than this in a whole window, beside σ², is estimated as 0.
 
 
 class Estimate(NamedTuple):
-    h: Array  # (frames, draws, ρ)
+    taps: Taps
     error_power: Array  # (frames, blocks, 1): the expected squared error of the taps, summed over the lags
 
 
-class Leakage(NamedTuple):
-    """The mean power that each symbol (blocks, K) receives of its own data, and of the other symbols' data."""
-
-    own: Array
-    others: Array
-
-
-class _Responses:
-    """The columns of A for some of the coefficients."""
-
-    def __init__(self, basis: Basis, lags: range, transform: Transform, least_power: float) -> None:
-        covariance = basis.root @ basis.root.conj().T
-        powers = covariance.diagonal().real
-        self.kept = np.flatnonzero(powers >= min(least_power, powers.max()))
-        self.root = np.linalg.cholesky(covariance[np.ix_(self.kept, self.kept)])
-        self.power_left_out = np.delete(powers, self.kept).sum()
-        self._by_lag = basis.by_lag[:, self.kept]
-        self._by_time = basis.by_time[self.kept]
-        self._transform = transform
-        K = self._by_time.shape[2]
-        self._delayed = (np.arange(K) - np.array(lags)[:, None]) % K
-
-    def __call__(self, symbols: Array) -> Array:
-        """Map the symbols (blocks, K) of one frame to (ρ, blocks, K)."""
-        delayed = self._transform.apply(symbols)[:, self._delayed].swapaxes(0, 1)
-        filtered = self._by_lag.T @ np.ascontiguousarray(delayed).reshape(len(delayed), -1).view(float)
-        filtered = filtered.view(complex).reshape(-1, *symbols.shape)
-        filtered *= self._by_time
-        return self._transform.invert(filtered)
-
-    def overlaps(self) -> Array:
-        """Return the mean inner products of the coefficients' taps in each block of a draw: (blocks, ρ, ρ)."""
-        by_time = self._by_time.swapaxes(0, 1)
-        return (self._by_lag.T @ self._by_lag) * (by_time @ by_time.conj().swapaxes(1, 2)) / by_time.shape[2]
-
-
-def leakage(assumed: FrameFading, transform: Transform, deviations: Array) -> Leakage:
-    """Send the data's standard deviations (blocks, K) in a few groups, and add up the powers that arrive.
-
-    Up to K = 64 each group is one symbol, which is exact. In a larger group, random phases keep the members apart.
-    """
-    own, total = np.zeros((2, *deviations.shape))
-    if basis := assumed.basis():
-        responses = _Responses(basis, assumed.lags, transform, 1e-7)
-        K = deviations.shape[1]
-        rng = np.random.default_rng(0)
-        groups = rng.permutation(K) % _PROBES
-        probe = deviations * np.exp(2j * np.pi * rng.random(K))
-        is_diagonal = np.count_nonzero(responses.root) == len(responses.root)
-        for group in range(min(K, _PROBES)):
-            A = responses(probe * (groups == group))
-            white = (
-                A * responses.root.diagonal()[:, None, None] if is_diagonal else np.tensordot(responses.root.T, A, 1)
-            )
-            power = np.einsum("pbk,pbk->bk", white.real, white.real) + np.einsum("pbk,pbk->bk", white.imag, white.imag)
-            own += power * (groups == group)
-            total += power
-    return Leakage(own, total - own)
+class _Filter(NamedTuple):
+    matched: Array  # AᴴD⁻¹ for each segment, where D is the noise and the interference
+    gains: list[Array]  # for each window: from its matched filter's output to the coefficients that it estimates
+    error_power: Array
 
 
 class Estimator:
-    """The estimator at one SNR, for the statistics of the ``assumed`` channel and the ``known`` symbols (blocks, K)."""
+    """The estimator at one SNR, given the ``known`` part of the symbols (blocks, K)."""
 
-    def __init__(
-        self, assumed: FrameFading, transform: Transform, known: Array, leaked: Leakage, noise_variance: float
-    ) -> None:
-        self.assumed = assumed
+    def __init__(self, interference: Interference, transform: Transform, known: Array, noise_variance: float) -> None:
+        self.noise_variance = noise_variance
+        self._segments = segments = interference.segments
         self._transform = transform
-        self._leaked = leaked
-        self._responses = None
-        if basis := assumed.basis():
-            least_power = _HOPELESS * noise_variance / (known.size / assumed.draws)
-            self._responses = _Responses(basis, assumed.lags, transform, least_power)
-            self._overlaps = self._responses.overlaps()
-            self._noise_variance = noise_variance + self._responses.power_left_out
-            matched, covariance = self._normal_equations(self._responses, known, leaked.own + leaked.others)
-            self._pilot_filter = covariance @ matched
-            self._pilot_error = self._error_power(self._responses, covariance)
+        self._interference = interference
+        parts, root = segments.prior
+        least_power = _HOPELESS * noise_variance / (segments.window * segments.length)
+        powers = np.mean(np.abs(root) ** 2, axis=0)
+        rows, columns = (np.flatnonzero(x >= min(least_power, x.max())) for x in (powers.sum(1), powers.sum(0)))
+        self._power_left_out = max(powers.sum() - powers[np.ix_(rows, columns)].sum(), 0)
+        self._parts = parts.only(rows)
+        self._root = np.ascontiguousarray(root[:, rows[:, None], columns], complex)
+        self._conjugate_root = self._root.conj()
+        by_lag = self._parts.lag_modes[:, self._parts.lag_mode_of]
+        by_time = self._parts.time_modes[self._parts.time_mode_of]
+        overlaps = (by_lag.T @ by_lag) * (by_time.conj() @ by_time.T) / segments.length  # of the coefficients' taps
+        self._overlapped_root = overlaps @ self._root
+        self._pilot_filter = self._filter(known, interference(np.ones(known.shape)))
 
     def from_pilots(self, r: Array) -> Estimate:
         """Estimate from the samples (frames, blocks, K), with all the data unknown."""
-        if self._responses is None:  # without fading there is nothing to learn
-            return Estimate(np.ones((len(r), self.assumed.draws, 1), complex), np.zeros((*r.shape[:2], 1)))
-        y = self._transform.invert(r).reshape(len(r), self.assumed.draws, -1)
-        h = np.zeros((*y.shape[:2], self.assumed.channel.rho), complex)
-        h[..., self._responses.kept] = (self._pilot_filter @ y.transpose(1, 2, 0)).transpose(2, 0, 1)
-        return Estimate(h, np.tile(self._pilot_error, (len(r), 1, 1)))
+        h = self._apply(self._pilot_filter, self._observed(r))
+        return Estimate(self._taps(h), np.tile(self._pilot_filter.error_power, (len(r), 1, 1)))
 
     def refined(self, r: Array, symbols: Array, unknown_share: Array) -> Estimate:
         """Estimate with soft symbols as further pilots, given the share of each one's variance that is left."""
-        estimate = self.from_pilots(r)
-        if self._responses is None:
-            return estimate
-        y = self._transform.invert(r).reshape(len(r), self.assumed.draws, -1)
-        carries_data = self._leaked.own > 0
-        mean_share = (unknown_share * carries_data).sum(2) / np.maximum(carries_data.sum(1), 1)
-        leaked = self._leaked.own * unknown_share + self._leaked.others * mean_share[..., None]
-        for frame in range(len(r)):
-            matched, covariance = self._normal_equations(self._responses, symbols[frame], leaked[frame])
-            estimate.h[frame][:, self._responses.kept] = np.matvec(covariance, np.matvec(matched, y[frame]))
-            estimate.error_power[frame] = self._error_power(self._responses, covariance)
-        return estimate
+        y = self._observed(r)
+        first = self._apply(self._pilot_filter, y)
+        h = np.empty_like(first)
+        error_power = np.empty((*r.shape[:2], 1))
+        for frame, interference in enumerate(self._interference(unknown_share)):
+            its_filter = self._filter(symbols[frame], interference)
+            h[frame] = self._apply(its_filter, y[frame, None])[0]
+            error_power[frame] = its_filter.error_power
+        # Further pilots move an LMMSE estimate, in mean square, by as much as they lower its error. Soft symbols that
+        # move it further have been led by the noise, or by the estimate's own error, so the step is cut to that size.
+        step = h - first
+        moved = np.vecdot(step, step).real.mean(axis=1)
+        expected = np.maximum(self._pilot_filter.error_power - error_power, 0).mean(axis=(1, 2))
+        step *= np.sqrt(expected / np.maximum(moved, expected + 1e-300))[:, None, None]
+        return Estimate(self._taps(first + step), error_power)
 
-    def _normal_equations(self, responses: _Responses, symbols: Array, leaked: Array) -> tuple[Array, Array]:
-        """Return AᴴD⁻¹ and the covariance of the estimate's error, for each draw. D is the noise and the leakage."""
-        draws = self.assumed.draws
-        root = responses.root
-        A = responses(symbols).reshape(len(root), draws, -1).swapaxes(0, 1)
+    def _taps(self, h: Array) -> Taps:
+        return Taps.of_fades(self._parts, self._segments.join(self._parts.fades(h).swapaxes(1, 2)))
+
+    def _observed(self, samples: Array) -> Array:
+        return self._segments.cut(samples) if self._segments.splits_blocks else self._transform.invert(samples)
+
+    def _filter(self, symbols: Array, interference: Array) -> _Filter:
+        segments = self._segments
+        A = segments.responses(self._parts, self._transform.apply(symbols))
+        A = A if segments.splits_blocks else self._transform.invert(A)
         matched = A.conj()
-        matched *= 1 / (self._noise_variance + leaked.reshape(draws, 1, -1))
-        information = root.conj().T @ (matched @ A.swapaxes(1, 2)) @ root + np.eye(len(root))
-        return matched, root @ np.linalg.solve(information, root.conj().T)
+        matched *= 1 / (self.noise_variance + self._power_left_out + segments.cut(interference)[:, None])
+        gram = (matched @ A.mT).reshape(segments.draws, segments.count, A.shape[1], -1)
 
-    def _error_power(self, responses: _Responses, covariance: Array) -> Array:
-        by_block = np.tensordot(covariance, self._overlaps, ((1, 2), (1, 2))).real
-        return np.maximum(by_block, 0).reshape(-1, 1) + responses.power_left_out
+        size = self._root.shape[2]
+        gains = []
+        errors = []
+        for seen, estimated in segments.windows():
+            weighted = (gram[:, seen] @ self._root).reshape(segments.draws, -1, size)
+            covariance = np.linalg.inv(self._conjugate_root.reshape(-1, size).T @ weighted + np.eye(size))
+            gains.append(self._root[estimated].reshape(-1, size) @ covariance)
+            errors.append(np.vecdot(self._overlapped_root[estimated].reshape(-1, size), gains[-1]).real)
+        by_segment = np.maximum(np.hstack(errors).reshape(len(A), -1).sum(axis=1, keepdims=True), 0)
+        by_block = segments.join(np.repeat(by_segment, segments.length, axis=1)).mean(axis=1, keepdims=True)
+        return _Filter(matched, gains, by_block + self._power_left_out)
+
+    def _apply(self, its_filter: _Filter, y: Array) -> Array:
+        segments = self._segments
+        frames = len(y)
+        outputs = (its_filter.matched @ y.transpose(1, 2, 0)).reshape(segments.draws, segments.count, -1, frames)
+        to_window = self._conjugate_root.reshape(-1, self._root.shape[2]).T
+        h = [
+            gain @ (to_window @ outputs[:, seen].reshape(segments.draws, -1, frames))
+            for (seen, _), gain in zip(segments.windows(), its_filter.gains, strict=True)
+        ]
+        return np.hstack(h).reshape(y.shape[1], -1, frames).transpose(2, 0, 1)

@@ -61,6 +61,6 @@ def _dense_diagonals(taps: Array, first: int, transform: Transform) -> tuple[Arr
     energy = np.zeros((n, K))
     for lag in range(lags):
         gain += taps[:, lag] @ (U.conj() * np.roll(U, first + lag, axis=0))
-        diagonal = np.vecdot(np.roll(taps[:, : lags - lag], lag, axis=2), taps[:, lag:], axis=1)  # of H Hᴴ
+        diagonal = np.vecdot(np.roll(taps[:, : lags - lag], lag, axis=2).mT, taps[:, lag:].mT)  # of H Hᴴ
         energy += (2 if lag else 1) * (diagonal @ (U.conj() * np.roll(U, lag, axis=0))).real
     return gain, energy

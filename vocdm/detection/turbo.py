@@ -3,30 +3,38 @@
 In the turbo receiver, the decoder's extrinsic bits sharpen each symbol's posterior. By expectation propagation, the
 equaliser's next prior is that posterior with the equaliser's own message taken out. Without a code, the same
 rounds are EP.
+
+On a nearly singular channel the equaliser's error lies in a few directions, and can be far above the variance that it
+predicts. The rounds then diverge, so such a frame starts again with more careful ones.
 """
 
-from functools import cached_property, partial
+from functools import cached_property, lru_cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from vocdm._checks import Array
 from vocdm.coding.frame_codes import FrameCode, NoCode
-from vocdm.detection.equalisers import LMMSE, stream_means
-from vocdm.detection.estimation import Estimate, Estimator, Leakage, leakage
+from vocdm.detection.equalisers import LMMSE
+from vocdm.detection.estimation import Estimator
 from vocdm.detection.frame_detectors import by_matrices, can_detect, frame_labels
+from vocdm.detection.interference import Interference
 from vocdm.detection.lmmse import moments
 from vocdm.detection.one_tap import one_tap
 from vocdm.detection.own_receivers import own_estimates
-from vocdm.detection.soft_bits import Posterior, posterior
+from vocdm.detection.priors import Gaussian, frame_means, misfit, next_prior, pooled
+from vocdm.detection.segments import Segments
+from vocdm.detection.soft_bits import posterior
 from vocdm.detection.transforms import Transform, interleaved, transform_of
+from vocdm.model.channel import AWGN
 from vocdm.model.constellations import Constellation
 from vocdm.model.fading import FrameFading, Taps
 from vocdm.model.frame import Frame
 
 ROUNDS = 5
-DAMPING = 0.7  # the share of a new prior; the rest is the last one
-_WIDEST = 2.0  # the largest variance of a prior
+_CAREFUL_ROUNDS = 20
+_DIVERGED = 1.5  # a frame's mean misfit, which stays near 1 as long as noise alone is at fault
+_UNINFORMED = 0.9  # Soft symbols with this share of their variance left tell too little to trust an estimate from them.
 _LARGEST_FEEDBACK = 30.0  # a larger prior LLR would change no weight, and would cost the demapper its precision
 
 
@@ -37,11 +45,6 @@ class Received(NamedTuple):
     is_codeword: Array
     first_taps: Taps
     last_taps: Taps
-
-
-class Gaussian(NamedTuple):
-    mean: Array
-    variance: Array
 
 
 class FrameReceiver:
@@ -67,6 +70,7 @@ class FrameReceiver:
         self._order = order = self._numbering()[1]
         self._pilots = frame.pilots[:, order]
         self._amplitudes = frame.amplitudes[:, order]
+        self._is_data = self._amplitudes > 0
         block, symbol = np.divmod(self.places, len(order))
         self._places = block * len(order) + np.argsort(order)[symbol]
 
@@ -74,39 +78,62 @@ class FrameReceiver:
         return interleaved(transform_of(self._frame.waveform), self._frame.waveform.K)
 
     @cached_property
-    def _leakage(self) -> Leakage:
+    def _interference(self) -> Interference:
         assert self.assumed
         deviations = self._amplitudes * np.sqrt(moments(self._alphabet)[1])
-        return leakage(self.assumed, self._numbering()[0], deviations)
+        return Interference(Segments(self._frame, self.assumed), self._numbering()[0], deviations)
+
+    @lru_cache(maxsize=1)  # noqa: B019  The batches of one SNR share an estimator, which is not sent to workers.
+    def _estimator(self, noise_variance: float) -> Estimator:
+        known = self._pilots + self._amplitudes * moments(self._alphabet)[0]
+        return Estimator(self._interference, self._numbering()[0], known, noise_variance)
 
     def receive(self, r: Array, noise_variance: float, taps: Taps | None = None) -> Received:
         """Decide from the samples that remain once the prefixes are dropped. Without taps, estimate them.
 
         The samples are (frames × antennas, blocks, K), with a frame's antennas next to one another, as are the taps.
         """
-        transform = self._numbering()[0]
-        shape = len(r) // self._antennas, *r.shape[1:]
-        symbol_mean, symbol_variance = moments(self._alphabet)
-        noise = np.full((*shape[:2], 1), noise_variance)
+        frames = len(r) // self._antennas
+        noise = np.full((frames, r.shape[1], 1), noise_variance)
         estimator = None
         if taps is None:
             assert self.assumed
-            known = self._pilots + self._amplitudes * symbol_mean
-            estimator = Estimator(self.assumed, transform, known, self._leakage, noise_variance)
-            taps, noise = self._believed(estimator, estimator.from_pilots(r), noise_variance)
-        first_taps = last_taps = taps
-        is_codeword = np.zeros(shape[0], bool)
+            if isinstance(self.assumed.channel, AWGN):  # Without fading there is nothing to learn.
+                taps = self.assumed.taps(np.ones((*r.shape[:2], 1)))
+            else:
+                estimator = self._estimator(noise_variance)
+                taps, error_power = estimator.from_pilots(r)
+                noise += error_power[:: self._antennas]
         if isinstance(self._code, NoCode) and can_detect(self._kind, self._frame):
-            return Received(self._detected_bits(taps, r, float(noise.mean())), is_codeword, taps, taps)
+            return Received(self._detected_bits(taps, r, float(noise.mean())), np.zeros(frames, bool), taps, taps)
 
+        received, has_diverged = self._in_rounds(r, taps, noise, estimator, is_careful=False)
+        if has_diverged.any():
+            again = self._at_each_antenna(has_diverged)
+            retried = self._in_rounds(r[again], taps.of(again), noise[has_diverged], estimator, is_careful=True)[0]
+            received.message[has_diverged] = retried.message
+            received.is_codeword[has_diverged] = retried.is_codeword
+            if estimator:
+                received.last_taps.gains[again] = retried.last_taps.gains
+        return received
+
+    def _in_rounds(
+        self, r: Array, taps: Taps, noise: Array, estimator: Estimator | None, is_careful: bool
+    ) -> tuple[Received, Array]:
+        """Return what was received, and for which frames the rounds diverged. The noise holds the taps' error."""
+        transform = self._numbering()[0]
+        rounds = _CAREFUL_ROUNDS if is_careful else ROUNDS if self._kind in ("turbo", "ep") else 1
+        shape = len(noise), *r.shape[1:]
+        symbol_mean, symbol_variance = moments(self._alphabet)
         prior = Gaussian(np.full(shape, symbol_mean), np.full(shape, symbol_variance))
-        message = np.empty((shape[0], self._code.k), np.uint8)
+        last_taps = Taps(taps.gains.copy(), taps.first) if estimator and rounds > 1 else taps
+        received = Received(np.empty((shape[0], self._code.k), np.uint8), np.zeros(shape[0], bool), taps, last_taps)
+        has_diverged = np.zeros(shape[0], bool)
         frames = np.arange(shape[0])  # those that have not been decoded yet
         feedback = None
-        is_lmmse = self._kind in ("turbo", "ep", "lmmse")
-        equaliser = LMMSE(taps, r, transform, self._antennas) if is_lmmse else None
+        equaliser = LMMSE(taps, r, transform, self._antennas) if self._kind in ("turbo", "ep", "lmmse") else None
 
-        for rounds_left in reversed(range(ROUNDS if self._kind in ("turbo", "ep") else 1)):
+        for rounds_left in reversed(range(rounds)):
             sent = Gaussian(self._pilots + self._amplitudes * prior.mean, self._amplitudes**2 * prior.variance)
             if equaliser:
                 extrinsic = self._data_part(*equaliser.extrinsic(*sent, noise))
@@ -114,41 +141,47 @@ class FrameReceiver:
                 extrinsic = self._own_estimates(taps, r, float(noise.mean()))
             else:
                 extrinsic = self._data_part(*self._one_tap(taps, r, transform, sent.mean, noise))
-            llr = self._in_code_order(extrinsic, feedback)
-            decoded = self._code.decode(llr, wants_extrinsic=rounds_left > 0)
-            message[frames] = decoded.message
-            is_codeword[frames] = decoded.is_codeword
+            if is_careful:  # Believe the estimates' distance from the points, where that is larger than predicted.
+                excess = pooled(
+                    misfit(extrinsic, posterior(*extrinsic, None, self._alphabet)), self._is_data, transform.M
+                )
+                extrinsic = Gaussian(extrinsic.mean, extrinsic.variance * np.maximum(excess, 1))
+            decoded = self._code.decode(self._in_code_order(extrinsic, feedback), wants_extrinsic=rounds_left > 0)
+            received.message[frames] = decoded.message
+            received.is_codeword[frames] = decoded.is_codeword
             goes_on = ~decoded.is_codeword
+            if taps is not received.first_taps:
+                is_informed = frame_means(prior.variance, self._is_data) < _UNINFORMED * symbol_variance
+                is_final = decoded.is_codeword | (is_informed & (rounds_left == 0))
+                by_frame = last_taps.gains.reshape(shape[0], self._antennas, *taps.gains.shape[1:])
+                by_frame[frames[is_final]] = taps.gains.reshape(-1, *by_frame.shape[1:])[is_final]
             if not (rounds_left and equaliser and goes_on.any()):
                 break
 
             frames = frames[goes_on]
             r = r[self._at_each_antenna(goes_on)]
-            noise = noise[goes_on]
-            prior, extrinsic = (Gaussian(x.mean[goes_on], x.variance[goes_on]) for x in (prior, extrinsic))
+            extrinsic = extrinsic.of(goes_on)
             feedback = self._in_frame_order(decoded.extrinsic[goes_on])
             soft = posterior(*extrinsic, feedback, self._alphabet)
-            prior = self._next_prior(prior, extrinsic, soft, transform.M if equaliser.shares_variances else None)
+            has_diverged[frames] |= frame_means(misfit(extrinsic, soft), self._is_data) > _DIVERGED
+            streams = transform.M if equaliser.shares_variances else None
+            prior = next_prior(prior.of(goes_on), extrinsic, soft, self._is_data, streams, is_careful)
             if estimator:
                 # The posterior means lean towards this very noise, so as pilots they would bias the estimate.
                 # The next prior has that part taken out.
                 symbols = self._at_each_antenna(self._pilots + self._amplitudes * prior.mean)
-                estimate = estimator.refined(r, symbols, self._at_each_antenna(prior.variance / symbol_variance))
-                taps, noise = self._believed(estimator, estimate, noise_variance)
-                if last_taps is first_taps:
-                    last_taps = Taps(first_taps.gains.copy(), first_taps.first)
-                last_taps.gains[self._at_each_antenna(np.isin(np.arange(shape[0]), frames))] = taps.gains
+                taps, error_power = estimator.refined(
+                    r, symbols, self._at_each_antenna(prior.variance / symbol_variance)
+                )
+                noise = estimator.noise_variance + error_power[:: self._antennas]
                 equaliser = LMMSE(taps, r, transform, self._antennas)
             else:
+                noise = noise[goes_on]
                 equaliser.keep(goes_on)
-        return Received(message, is_codeword, first_taps, last_taps)
+        return received, has_diverged & ~received.is_codeword
 
     def _at_each_antenna(self, by_frame: Array) -> Array:
         return by_frame if self._antennas == 1 else np.repeat(by_frame, self._antennas, axis=0)
-
-    def _believed(self, estimator: Estimator, estimate: Estimate, noise_variance: float) -> tuple[Taps, Array]:
-        """Return the estimated taps, and the noise with the estimate's own error added."""
-        return estimator.assumed.taps(estimate.h), noise_variance + estimate.error_power[:: self._antennas]
 
     def _detected_bits(self, taps: Taps, r: Array, noise_variance: float) -> Array:
         labels = frame_labels(self._kind, self._frame, self._alphabet, self._antennas, taps, r, noise_variance)
@@ -187,29 +220,3 @@ class FrameReceiver:
         spread = np.zeros((len(llr), self._pilots.size, size), np.float32)
         spread[:, self._places] = np.clip(llr, -_LARGEST_FEEDBACK, _LARGEST_FEEDBACK).reshape(len(llr), -1, size)
         return spread.reshape(len(llr), *self._pilots.shape, size)
-
-    def _next_prior(self, prior: Gaussian, extrinsic: Gaussian, soft: Posterior, M: int | None) -> Gaussian:
-        """Divide the posterior by the extrinsic Gaussian, and damp the step.
-
-        Where the equaliser gives each of M streams one variance, the quotient is taken with that stream's means.
-        """
-        carries_data = (self._amplitudes > 0).astype(float)
-
-        def pooled(values: Array) -> Array:
-            return (
-                stream_means(carries_data * values, M) / np.maximum(stream_means(carries_data, M), 1e-9)
-                if M
-                else values
-            )
-
-        # This ratio of variances is how far the posterior mean follows its input, which is the part to take out.
-        # Pooled, it must not give a symbol in a deep fade more of its own noise than the others get.
-        precision = 1 / extrinsic.variance
-        dependence = pooled(soft.variance * precision) * np.minimum(precision / (pooled(precision) + 1e-300), 1)
-        # A posterior that is no narrower than its input would give a negative variance.
-        dependence = np.minimum(dependence, _WIDEST / (extrinsic.variance + _WIDEST))
-        mean = (soft.mean - dependence * extrinsic.mean) / (1 - dependence)
-        variance = pooled(extrinsic.variance * dependence / (1 - dependence))
-        return Gaussian(
-            prior.mean + DAMPING * (mean - prior.mean), prior.variance + DAMPING * (variance - prior.variance)
-        )

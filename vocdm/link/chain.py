@@ -13,14 +13,14 @@ from vocdm._checks import Array
 from vocdm.coding.frame_codes import FrameCode, NoCode, SplitLDPC, frame_code
 from vocdm.detection.equations import check_band, convolve
 from vocdm.detection.own_receivers import name_of
+from vocdm.detection.segments import check_estimable
 from vocdm.detection.turbo import FrameReceiver, Received
 from vocdm.model.amplifier import Amplifier, DrivenAmplifier, drive
-from vocdm.model.channel import AWGN, white_gaussian
+from vocdm.model.channel import white_gaussian
 from vocdm.model.constellations import strongest_bits_first
 from vocdm.model.echoes import convolve_frame, leaked_power
 from vocdm.model.fading import FrameFading, Taps
 from vocdm.model.frame import Frame, check_frame
-from vocdm.model.subclasses import identify, is_built_in
 
 if TYPE_CHECKING:
     from vocdm.link.link import Link
@@ -54,11 +54,7 @@ class Chain:
     def _check_estimator(self) -> None:
         if not self.frame.pilots.any():
             raise ValueError("receive needs taps, or a frame with pilots to estimate them from; it has neither")
-        if not self._assumed.basis() and not is_built_in(self._assumed.channel, AWGN):
-            raise ValueError(
-                f"the estimator does not know the statistics of {identify(self._assumed.channel)}; give assume= a "
-                "BEMChannel or a TDLChannel as built in"
-            )
+        check_estimable(self.frame, self._assumed)
 
     @cached_property
     def _amplifier(self) -> DrivenAmplifier | None:

@@ -19,6 +19,10 @@ from vocdm.model.frame import Frame
 
 _TAPS_AT_ONCE = 2**23
 
+# Once glibc has freed a block this large, it keeps smaller ones for reuse. Otherwise each batch would get fresh pages
+# from the system, which takes up to a third of the time. The block is never touched, so it costs no memory.
+np.empty(31 * 2**20, np.uint8)
+
 
 def trial_of(link: Link, span: int | None = None, work_limit: int = WORK_LIMIT) -> "BlockTrial | FrameTrial":
     """Links on one channel meet the same fades in ``wrong_bits`` if they share the ``span`` of the longest frame."""

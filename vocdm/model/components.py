@@ -47,6 +47,17 @@ class Components:
             fades.real, fades.imag = np.split(np.vstack([grid.real, grid.imag]) @ self.time_modes, 2)
         return fades.reshape(*h.shape[:-1], self.lag_modes.shape[1], self.time_modes.shape[1])
 
+    def lag_powers(self) -> Array:
+        """Return the mean power at each lag."""
+        return self.lag_modes[:, self.lag_mode_of] ** 2 @ self.deviations**2
+
+    def only(self, kept: Array) -> "Components":
+        """Keep some of the coefficients, and the modes that they use."""
+        lag_modes, lag_mode_of = np.unique(self.lag_mode_of[kept], return_inverse=True)
+        time_modes, time_mode_of = np.unique(self.time_mode_of[kept], return_inverse=True)
+        modes = self.lag_modes[:, lag_modes], self.time_modes[time_modes]
+        return Components(self.lags, *modes, lag_mode_of, time_mode_of, self.deviations[kept])
+
     def _grid(self, h: Array) -> Array:
         grid = np.zeros((*h.shape[:-1], self.lag_modes.shape[1], len(self.time_modes)), complex)
         grid[..., self.lag_mode_of, self.time_mode_of] = h
@@ -134,14 +145,17 @@ def _jakes_modes(cycles: float, K: int) -> tuple[Array, Array]:
     """
     tones = tone_count(cycles)
     shifts = cycles * np.cos(np.pi / 2 * (np.arange(tones) + 0.5) / tones)
-    # Each tone is the product of a slow and a fast factor, which saves most of the exponentials.
+    # cos(a + b) and sin(a + b), for times a on a coarse grid and b on a fine one, take few calls of cos and sin.
     step = math.isqrt(K)
-    slow, fast = (
-        np.exp(2j * np.pi / K * np.outer(times, shifts)) for times in (np.arange(0, K, step) - (K - 1) / 2, range(step))
+    a, b = (2 * np.pi / K * np.outer(shifts, times) for times in (np.arange(0, K, step) - (K - 1) / 2, range(step)))
+    fine = np.stack([np.cos(b), np.sin(b)], axis=1)
+    (even, even_powers), (odd, odd_powers) = (
+        _principal_components((np.stack(coarse, axis=2) @ fine).reshape(tones, -1)[:, :K].T)
+        for coarse in ((np.cos(a), -np.sin(a)), (np.sin(a), np.cos(a)))
     )
-    waves = (slow[:, None] * fast).reshape(-1, tones)[:K]
-    (even, even_powers), (odd, odd_powers) = (_principal_components(part.copy()) for part in (waves.real, waves.imag))
     powers = np.concatenate([even_powers, odd_powers])
     order = np.argsort(-powers, kind="stable")
-    modes = [*even.T, *odd.T]
-    return np.array([modes[index] * math.sqrt(K) for index in order]), powers[order]
+    unsorted = [*even.T, *odd.T]
+    modes = np.array([unsorted[index] for index in order])
+    modes *= math.sqrt(K)
+    return modes, powers[order]

@@ -7,8 +7,8 @@ import numpy as np
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.model.bem import BEMChannel
 from vocdm.model.channel import Channel, check_channel
+from vocdm.model.components import Components
 from vocdm.model.frame import Frame
 from vocdm.model.subclasses import is_built_in
 from vocdm.model.tdl import TDLChannel
@@ -22,6 +22,11 @@ class Taps(NamedTuple):
     gains: Array
     first: int
 
+    @classmethod
+    def of_fades(cls, parts: Components, fades: Array) -> "Taps":
+        """Spread the gains of the lag modes, (frames, lag modes, blocks, K), over the lags."""
+        return cls((parts.lag_modes @ fades.swapaxes(1, 2).view(float)).view(complex), parts.lags[0])
+
     def of(self, frames: Array) -> "Taps":
         return Taps(self.gains[frames], self.first)
 
@@ -33,14 +38,6 @@ class Taps(NamedTuple):
         gains = np.zeros((frames, blocks, len(lags), K), complex)
         gains[:, :, (self.first + np.arange(count) - lags[0]) % K] = self.gains
         return gains
-
-
-class Basis(NamedTuple):
-    """Coefficient p gives the taps ``by_lag[:, p]`` times ``by_time[p]``, and h = root · white."""
-
-    by_lag: Array  # (lags, ρ)
-    by_time: Array  # (ρ, blocks of one draw, K)
-    root: Array
 
 
 def samples_of_delay(channel: TDLChannel) -> int:
@@ -86,8 +83,7 @@ class FrameFading:
             return Taps(np.asarray(gains, complex).reshape(*h.shape[:2], -1, self._K), self.lags[0])
         if is_built_in(self.channel, TDLChannel, ignoring=["sample"]):
             parts = self.channel._parts
-            fades = self._without_prefixes(parts.fades(h[:, 0])).swapaxes(1, 2)
-            return Taps((parts.lag_modes @ fades.view(float)).view(complex), self.lags[0])
+            return Taps.of_fades(parts, self._without_prefixes(parts.fades(h[:, 0])))
         gains = np.asarray(self.channel.taps(h[:, 0], self._span), complex)
         return Taps(self._without_prefixes(gains).swapaxes(1, 2), self.lags[0])
 
@@ -100,23 +96,9 @@ class FrameFading:
     def lag_powers(self) -> Array:
         """Return the mean power at each lag."""
         if isinstance(self.channel, TDLChannel):
-            parts = self.channel._parts
-            return parts.lag_modes[:, parts.lag_mode_of] ** 2 @ parts.deviations**2
+            return self.channel._parts.lag_powers()
         taps = self.channel.taps(self.channel.sample(256, np.random.default_rng(0)), self._K)
         return np.mean(np.abs(taps) ** 2, axis=(0, 2))
-
-    def basis(self) -> Basis | None:
-        """Return the second-order statistics of a built-in fading channel."""
-        channel = self.channel
-        if isinstance(channel, TDLChannel) and is_built_in(channel, Channel):
-            parts = channel._parts
-            by_time = self._without_prefixes(parts.time_modes)[parts.time_mode_of]
-            return Basis(parts.lag_modes[:, parts.lag_mode_of], by_time, channel.covariance_root)
-        if isinstance(channel, BEMChannel) and is_built_in(channel, Channel):
-            delays, shifts = np.transpose(channel.paths)
-            by_time = channel._tones(self._K)[shifts + channel.Q, None]
-            return Basis(np.eye(channel.L + 1)[:, delays], by_time, channel.covariance_root)
-        return None
 
     def _without_prefixes(self, samples: Array) -> Array:
         return self._frame._without_prefixes(samples[..., : self._frame.samples])
