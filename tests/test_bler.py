@@ -132,7 +132,7 @@ def test_the_estimates_error_is_the_lmmse_formulas(rng):
     for channel in (FAST, BEMChannel.from_profiles(2, 1, "exponential")):
         fading, transform = FrameFading(frame, channel), transform_of(frame.waveform)
         estimator = Estimator(
-            Interference(Segments(frame, fading), transform, np.zeros((2, 32))), transform, known, variance
+            Interference(Segments(frame, channel), transform, np.zeros((2, 32))), transform, known, variance
         )
         size = fading.draws * fading.channel.rho
         units = frame_matrices(fading.taps(np.eye(size).reshape(size, fading.draws, -1)))

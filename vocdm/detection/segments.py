@@ -14,28 +14,27 @@ from vocdm._checks import Array
 from vocdm.detection.equalisers import MAX_DENSE_K
 from vocdm.detection.transforms import interleaved, transform_of
 from vocdm.model.bem import BEMChannel
-from vocdm.model.channel import AWGN, Channel
+from vocdm.model.channel import AWGN, Channel, check_channel
 from vocdm.model.components import Components
-from vocdm.model.fading import FrameFading
 from vocdm.model.frame import Frame
 from vocdm.model.subclasses import identify, is_built_in
 from vocdm.model.tdl import TDLChannel
 
-MAX_ENTRIES = 2**26  # of the estimator's largest array, which then takes 1 GB
+MAX_ENTRIES = 2**26  # in the estimator's largest arrays, which then take 1 GB
 _SEGMENT_CYCLES = 0.25  # in a part of a block
 _UNEVENNESS = 0.15  # Interference that varies by less than this share is taken as white.
 
 
-def check_estimable(frame: Frame, assumed: FrameFading) -> None:
-    """Refuse a channel whose statistics are unknown, or whose estimator would be too large. This is quick."""
-    if is_built_in(assumed.channel, AWGN):
-        return
-    if not (isinstance(assumed.channel, BEMChannel | TDLChannel) and is_built_in(assumed.channel, Channel)):
+def check_estimable(frame: Frame, channel: Channel) -> None:
+    """Refuse a channel whose statistics are unknown, or whose estimator would be too large. This allocates little."""
+    channel = channel if isinstance(channel, TDLChannel) else check_channel(channel, frame.waveform.K)
+    if isinstance(channel, BEMChannel | TDLChannel) and is_built_in(channel, Channel):
+        Segments(frame, channel)
+    elif not is_built_in(channel, AWGN):
         raise ValueError(
-            f"the estimator does not know the statistics of {identify(assumed.channel)}; give assume= a "
-            "BEMChannel or a TDLChannel as built in"
+            f"the estimator does not know the statistics of {identify(channel)}; give assume= a BEMChannel or a "
+            "TDLChannel as built in"
         )
-    Segments(frame, assumed)
 
 
 class Segments:
@@ -45,13 +44,12 @@ class Segments:
     and a long block is split. Otherwise the estimator weighs each symbol by its own, and needs whole blocks.
     """
 
-    def __init__(self, frame: Frame, assumed: FrameFading) -> None:
-        channel = assumed.channel
+    def __init__(self, frame: Frame, channel: Channel) -> None:
         assert isinstance(channel, BEMChannel | TDLChannel)
         K = frame.waveform.K
         self._frame = frame
         self._channel = channel
-        self.draws = assumed.draws
+        self.draws = 1 if isinstance(channel, TDLChannel) else frame.blocks
         self.splits_blocks = isinstance(channel, TDLChannel) and K > MAX_DENSE_K and _interferes_evenly(frame, channel)
         doppler = channel.max_doppler / channel.sampling_rate if isinstance(channel, TDLChannel) else 0.0
         doppler = max(doppler, 1e-12)  # in cycles a sample
@@ -62,14 +60,15 @@ class Segments:
         self._margin = math.ceil(_margin_cycles(frame, channel, doppler) / (doppler * self._stride) - 1 / 8)
         self.window = self.count if self.count <= 5 * self._margin else max(4 * self._margin, 1)
 
-        local = wide = channel.rho
         if isinstance(channel, TDLChannel):
-            lag_modes = channel._parts.lag_modes.shape[1]
+            lag_modes = channel._decompose(K, 1).lag_modes.shape[1]
             local, wide = (lag_modes * (2 * doppler * n + 4) for n in (self.length, self.window * self._stride))
-        if (entries := local * max(frame.samples, self.window * wide)) > MAX_ENTRIES:
+        else:
+            local = wide = channel.rho
+        if (entries := local * max(frame.samples, 4 * self.window * wide)) > MAX_ENTRIES:
             raise ValueError(
                 f"estimating {channel} from {frame} takes about {local:,.0f} coefficients for every {self.length:,} "
-                f"samples, and an array of {entries:.1e} numbers where {MAX_ENTRIES:.1e} is the limit; take shorter "
+                f"samples, and arrays of {entries:.1e} numbers where {MAX_ENTRIES:.1e} is the limit; take shorter "
                 "or fewer blocks, a lower Doppler shift, or evenly spread pilots such as superimposed ones"
             )
 

@@ -81,7 +81,7 @@ class FrameReceiver:
     def _interference(self) -> Interference:
         assert self.assumed
         deviations = self._amplitudes * np.sqrt(moments(self._alphabet)[1])
-        return Interference(Segments(self._frame, self.assumed), self._numbering()[0], deviations)
+        return Interference(Segments(self._frame, self.assumed.channel), self._numbering()[0], deviations)
 
     @lru_cache(maxsize=1)  # noqa: B019  The batches of one SNR share an estimator, which is not sent to workers.
     def _estimator(self, noise_variance: float) -> Estimator:

@@ -32,6 +32,8 @@ class Chain:
     def __init__(self, link: "Link", span: int | None = None) -> None:
         self.link = link
         self.frame = frame = check_frame(link._layout)
+        if not link.known_channel and link.estimator is None:
+            self._check_estimator()
         own_fading = FrameFading(frame, link.channel)
         self.fading = own_fading if span in (None, frame.samples) else FrameFading(frame, link.channel, span=span)
         check_band(frame.waveform.K, len(own_fading.lags))
@@ -47,14 +49,11 @@ class Chain:
         assumed = own_fading if link.assume is None else FrameFading(frame, link.assume, "assume")
         self.lags = _covering(own_fading.lags, assumed.lags, frame.waveform.K)
         self.receiver = FrameReceiver(frame, self._mapping, self.code, link.receiver, assumed, link.antennas)
-        self._assumed = assumed
-        if not link.known_channel and link.estimator is None:
-            self._check_estimator()
 
     def _check_estimator(self) -> None:
         if not self.frame.pilots.any():
             raise ValueError("receive needs taps, or a frame with pilots to estimate them from; it has neither")
-        check_estimable(self.frame, self._assumed)
+        check_estimable(self.frame, self.link.channel if self.link.assume is None else self.link.assume)
 
     @cached_property
     def _amplifier(self) -> DrivenAmplifier | None:

@@ -4,8 +4,12 @@ import math
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
+
+from vocdm._checks import Array
 from vocdm.coding.frame_codes import frame_code, split_evenly
 from vocdm.companion.parameters import links
+from vocdm.detection.segments import check_estimable
 from vocdm.model.constellations import constellation
 from vocdm.model.fading import FrameFading, samples_of_delay
 from vocdm.model.frame import Frame
@@ -27,6 +31,8 @@ def settle(known: dict[str, Any], link: TDLChannel, fill: Callable[[str, Any], N
         raise ValueError(f"prefix must be at most the block's {K} samples; got {known['prefix']}")
     if "payload" in known:
         frame = Frame(OFDM(K), known["frame_blocks"], known["prefix"])
+        if known["pilots"]:
+            _check_pilots(frame, link, np.arange(K) % math.ceil(1 / known["pilots"]) == 0)
         FrameFading(frame, link)
         frame_code(known["payload"], None, int(frame.data_symbols * (1 - (known["pilots"] or 0))), bits, False)
         return
@@ -60,3 +66,10 @@ def settle(known: dict[str, Any], link: TDLChannel, fill: Callable[[str, Any], N
         links.check_doppler(
             known["dopplers"][-1], f"dopplers = {known['dopplers'][-1]:g} Hz", link.sampling_rate, K, "large_K"
         )
+    else:  # Pilots that stand together, as an embedded one does with its guards, take the largest estimator.
+        _check_pilots(Frame(OFDM(K), 1, known["prefix"]), link, np.arange(K) < K / 4)
+
+
+def _check_pilots(frame: Frame, link: TDLChannel, where: Array) -> None:
+    if not where.all():
+        check_estimable(frame.with_pilots(np.tile(where, (frame.blocks, 1))), link)
