@@ -68,7 +68,7 @@ def test_plain_papermill_takes_values_as_typed(tmp_path):
     result = python("papermill", notebook_path("diversity"), "out.ipynb", *options, "-p", "n_jobs", 1, cwd=tmp_path)
     assert result.returncode == 0, result.stderr
     table = rows(tmp_path / "results" / "ber.csv")
-    assert ",".join(table[0]) == "waveform,snr_db,ber,ber_low,ber_high,blocks,bit_errors,block_errors"
+    assert ",".join(table[0]).startswith("waveform,snr_db,ber,ber_low,ber_high,blocks,bit_errors,block_errors,")
     points = [(row["waveform"], float(row["snr_db"]), row["blocks"]) for row in table]
     assert points == [(name, snr, "100") for name in ("VOCDM(2,2)", "OCDM") for snr in (10, 12, 14)]
 

@@ -81,6 +81,7 @@ def test_a_look_at_a_variable_changes_nothing_and_a_failed_condition_is_only_uns
     said, untested = run_diversity(tmp_path, after_the_set_up("print(K)", "mine = vocdm.SC(16)"))
     assert "The bound is not always reached" in said and "Fig. 1(a), rebuilt" in said and not untested
     assert "do not settle the conclusion" in said
+    assert len(list((tmp_path / "results" / "diversity-results").iterdir())) == 10  # one for each waveform
 
 
 def test_a_parameter_assigned_later_withholds_only_the_verdicts_that_it_reaches(tmp_path):

@@ -5,7 +5,7 @@ from pathlib import Path
 from typing import Any
 
 from vocdm._releases import automatic
-from vocdm.companion.chapters import Outline, Rule
+from vocdm.companion.chapters import EVERY_SETTING, Outline, Rule
 from vocdm.companion.parameters import cautions, defaults
 from vocdm.companion.parameters.automatic import rivals
 from vocdm.companion.parameters.settings import MAX_RHO, Settings
@@ -49,7 +49,6 @@ _AUTO_1_2: dict[str, dict[str, Rule]] = _AUTO_1_1 | {
     },
 }
 _UNUSED = {"choosing": cautions.by_payload, **dict.fromkeys(("coded", "pilots"), cautions.without_delay_spread)}
-_FIXED = {"diversity": (*Outline.fixed, "receiver"), "lmmse": Outline.fixed}  # the others go by their cells
 
 
 class Settings12(Settings):
@@ -67,7 +66,7 @@ class Settings12(Settings):
             largest_K=NOTEBOOKS[cls.edition][notebook]["largest_K"],
             auto=lists | cls._auto.get(notebook, {}),
             unused=_UNUSED.get(notebook, lambda run: []),
-            fixed=_FIXED.get(notebook, ()),
+            fixed=EVERY_SETTING if notebook == "diversity" else (),  # the others go by their cells
         )
 
     @classmethod

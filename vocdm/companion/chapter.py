@@ -180,7 +180,9 @@ class Chapter(Record):
 
     def tabulate(self, name: str, rows: list[captions.Row], words: str, results: Any = ()) -> None:
         """Show rows of numbers, rounded, and offer them whole as a CSV. With no rows, show nothing."""
-        self._take(name, [results, [cell for row in rows for cell in row.values() if hasattr(cell, "save")]])
+        cells = [cell for row in rows for cell in row.values() if hasattr(cell, "save")]
+        is_derived = any(hasattr(result, "save") for result in captions.flattened(results))  # as a joined curve is
+        self._take(name, results if is_derived else [results, cells])
         if rows:
             rows = captions.told_apart(rows)
             headings = list(dict.fromkeys(key for row in rows for key in row))

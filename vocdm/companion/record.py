@@ -14,6 +14,7 @@ from IPython.display import Markdown, display
 
 from vocdm.analysis.runs.storage import write_json
 from vocdm.analysis.runs.tables import write_csv
+from vocdm.companion.chapters import EVERY_SETTING
 from vocdm.companion.claims.verdicts import Claim, as_markdown
 from vocdm.companion.parameters import cautions, parameter_files, path_files, values, waveform_lists
 from vocdm.companion.parameters.as_code import as_code
@@ -26,7 +27,6 @@ from vocdm.presentation.style import Plot
 SUMMARY_FORMAT = "vocdm-chapter-summary"
 SUMMARY_VERSION = 1
 QUICK_NOTICE = "> **Quick profile.** With few samples, curves are rough and some verdicts stay undecided."
-_OF_THE_PAPERS_LINK = ("block", "symbols", "channel", "receiver", "pulse")
 
 
 class ParameterError(ValueError):
@@ -105,7 +105,7 @@ class Record:
 
     def _has_the_papers_settings(self, results: Any) -> bool:
         """Results speak for themselves. Only for those that carry no block do the notebook's variables speak."""
-        if not self.settings.are_the_papers or strays(results, self.settings, _OF_THE_PAPERS_LINK):
+        if not self.settings.are_the_papers or strays(results, self.settings, EVERY_SETTING):
             return False
         return "block" in dict(carried(results)) or THE_PAPERS.isdisjoint(self._reassigned())
 

@@ -6,6 +6,8 @@ from importlib import import_module
 from typing import Any
 
 Rule = Callable[[Any], Any]  # takes the run's Settings
+# A link that keeps all of these is the paper's: one antenna, exact ML, and no code, amplifier or impairment.
+EVERY_SETTING = ("block", "symbols", "channel", "receiver", "pulse", "rate", "antennas", "amplifier", "impairments")
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,6 @@
 from typing import Any
 
-from vocdm.companion.chapters import Outline
+from vocdm.companion.chapters import EVERY_SETTING, Outline
 from vocdm.companion.parameters import automatic, defaults
 from vocdm.link.rules import MAX_ML_K
 from vocdm.model.waveforms import OCDM, OTFS, SC, Waveform, shapes
@@ -21,5 +21,5 @@ OUTLINE = Outline(
         "snr_db": lambda run: defaults.snrs(run, up_to=22),
         "max_blocks": lambda run: defaults.max_blocks(run, share=1),
     },
-    fixed=("block", "symbols", "channel", "receiver"),
+    fixed=EVERY_SETTING,
 )

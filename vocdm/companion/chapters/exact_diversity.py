@@ -1,4 +1,4 @@
-from vocdm.companion.chapters import Outline
+from vocdm.companion.chapters import EVERY_SETTING, Outline
 from vocdm.companion.parameters import automatic, defaults
 
 OUTLINE = Outline(
@@ -11,5 +11,5 @@ OUTLINE = Outline(
         "samples": lambda run: defaults.samples(run, share=1),
         "max_blocks": lambda run: defaults.max_blocks(run, share=1),
     },
-    fixed=("block", "symbols", "channel", "receiver"),
+    fixed=EVERY_SETTING,
 )
