@@ -72,13 +72,15 @@ def test_a_rerun_shows_facts_and_no_conclusion(notebook, case, tmp_path):
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS)
-def test_visible_cells_use_public_names_and_draw_nothing(notebook):
+def test_visible_cells_use_public_names(notebook):
     for cell in (cell for cell in code_cells(notebook_path(notebook)) if "parameters" not in tags(cell)):
         is_visible = "remove-input" not in tags(cell)
         assert is_visible != cell.metadata.get("jupyter", {}).get("source_hidden", False)
         for node in ast.walk(ast.parse(cell.source)) if is_visible else ():
             if isinstance(node, ast.Import | ast.ImportFrom):
-                assert ast.unparse(node) in ("import vocdm", "import numpy as np", "from vocdm import paper")
+                assert re.fullmatch(
+                    r"import (vocdm|numpy as np|matplotlib\.pyplot as plt)|from vocdm import paper", ast.unparse(node)
+                )
             if isinstance(node, ast.Attribute):
                 assert node.attr in vocdm.__all__ or ast.unparse(node.value) != "vocdm"
                 assert not re.match("_[^_]", node.attr)

@@ -125,7 +125,8 @@ class Chapter(Record):
         if "checkpoint_dir" in found:
             keywords = '{"seed": seed, "n_jobs": n_jobs, "checkpoint": checkpoint_dir}'
             lines.append(f"running = {keywords}  # {_SHORTHANDS['running']}")
-        return ["import numpy as np", "import vocdm", "from vocdm import paper", "", *lines]
+        imports = ["import matplotlib.pyplot as plt", "import numpy as np", "import vocdm", "from vocdm import paper"]
+        return [*imports, "", *lines]
 
     def _typed(self, namespace: dict[str, Any]) -> dict[str, Any]:
         """A value that an earlier run put in force must not pass for the reader's, or "auto" would stop following K."""
@@ -189,10 +190,10 @@ class Chapter(Record):
             stored = ([captions.stored(key, row.get(key)) for key in headings] for row in rows)
             link = self.save_csv(name, [{key: v for cell in cells for key, v in cell.items()} for cells in stored])
             headings = [key for key in headings if any(row.get(key) is not None for row in rows)]
-            self.say(
-                text.table([{key: captions.shown(key, row.get(key)) for key in headings} for row in rows]),
-                f'<div class="caption">\n\n{words} {text.escape(captions.describe(results))} {link}\n\n</div>',
-            )
+            table = text.table([{key: captions.shown(key, row.get(key)) for key in headings} for row in rows])
+            below = f'<div class="caption">\n\n{words} {text.escape(captions.describe(results))} {link}\n\n</div>'
+            self._figures[name] = f"{table}\n\n{below}"
+            self.say(table, below)
 
     @property
     def _must_conclude(self) -> bool:

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from vocdm.analysis.comparison.table import Lead
 from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
 from vocdm.analysis.error_rates.curve import RequiredSnr
@@ -56,6 +57,8 @@ def shown(heading: str, value: Any) -> str:
     if isinstance(value, BerCurve):
         # The upper limit of a point with no errors can be far above its neighbours' rates, and would read as the worst.
         return f"no errors in {value.blocks[-1]:,} blocks" if value.is_upper_bound[-1] else error_rate(value)
+    if isinstance(value, Lead):
+        return snr_with_margin(RequiredSnr(*value)) if np.isfinite(value.db) else "no result"
     if isinstance(value, RequiredSnr):
         return snr_with_margin(value)
     if isinstance(value, spectra_tables.Found):
@@ -78,8 +81,8 @@ def shown(heading: str, value: Any) -> str:
 
 def stored(heading: str, value: Any) -> Row:
     """Like :func:`shown`, but a number keeps all its digits, and an interval gets columns of its own."""
-    if isinstance(value, RequiredSnr):
-        return {heading: value.snr_db, f"{heading}, 95 % from": value.low, f"{heading}, up to": value.high}
+    if isinstance(value, RequiredSnr | Lead):
+        return {heading: value[0], f"{heading}, 95 % from": value.low, f"{heading}, up to": value.high}
     if isinstance(value, BerCurve):
         return {heading: value.ber[-1]}
     return {heading: value if isinstance(value, Real) else shown("", value)}

@@ -16,6 +16,8 @@ from vocdm.companion.record import QUICK_NOTICE
 from vocdm.presentation import text
 
 _PACKAGES = ("numpy", "scipy", "numba", "joblib", "matplotlib", "papermill", "jupyter-book", "sphinx")
+_REPEATED = {"coded_lead": "coded", "doubts": "coded"}  # figures and tables that a page includes, with their chapters
+_MISSING = "*With the parameters of this build, there is no result to show here.*"
 
 
 def write_overview(summaries: dict[str, dict[str, Any]], folder: Path) -> None:
@@ -52,6 +54,7 @@ def write_overview(summaries: dict[str, dict[str, Any]], folder: Path) -> None:
         "advice": "\n".join(["| your link | pick | why |", "| --- | --- | --- |", *advice]) if advice else nothing,
         "notices": "\n\n".join(notices),
         "main_figure": figures.get("ber_shapes") or figures["ber_rivals"],
+        **{name: summaries[chapter]["figures"].get(name, _MISSING) for name, chapter in _REPEATED.items()},
         "findings": "\n".join(findings) or nothing,
         "tally": "\n".join(f"- {tally[verdict]} {badge(verdict)}" for verdict in Verdict if tally[verdict]),
         **{f"claims_{name}": "\n\n".join(map(as_markdown, summary["claims"])) for name, summary in summaries.items()},
