@@ -5,6 +5,7 @@ LLVM vector, so it takes one AVX-512 register where there is one, and several na
 Sums of products may be fused, and nothing else is reordered.
 """
 
+import math
 import operator
 from collections.abc import Callable
 from typing import Any, TypeAlias
@@ -26,7 +27,7 @@ _INT = ir.IntType(32)
 
 def empty_lanes(*shape: int, dtype: type = np.float32) -> Array:
     """Allocate zeros of shape (*shape, WIDTH), aligned to a cache line."""
-    size = int(np.prod(shape)) * WIDTH * np.dtype(dtype).itemsize
+    size = math.prod(shape) * WIDTH * np.dtype(dtype).itemsize
     raw = np.zeros(size + 64, np.uint8)
     start = -raw.ctypes.data % 64
     return raw[start : start + size].view(dtype).reshape(*shape, WIDTH)

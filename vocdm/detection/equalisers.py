@@ -34,6 +34,8 @@ class LMMSE:
 
     def keep(self, frames: Array) -> None:
         """Drop the frames that are not marked."""
+        if frames.all():
+            return
         blocks = np.flatnonzero(np.repeat(frames, len(self._banded.matched) // len(frames)))
         self._banded = self._banded.of(blocks)
         self._dense = self._dense and self._dense.of(blocks)

@@ -41,8 +41,8 @@ def next_prior(
     np.clip(mean.view(float), -_FARTHEST, _FARTHEST, out=mean.view(float))
     variance = extrinsic.variance * slope * boost
     variance = pooled(variance, is_data, M) if M else variance
-    # A careful step is taken in precision, which trusts a sudden rise in variance less.
-    step = prior.variance / (prior.variance + variance / 2 + 1e-300) if is_careful else _DAMPING
+    # A careful step is shorter, and the more so the wider the new prior is beside the last one.
+    step = 0.5 * prior.variance / (prior.variance + variance + 1e-300) if is_careful else _DAMPING
     return Gaussian(prior.mean + step * (mean - prior.mean), prior.variance + step * (variance - prior.variance))
 
 

@@ -32,7 +32,8 @@ from vocdm.model.fading import FrameFading, Taps
 from vocdm.model.frame import Frame
 
 ROUNDS = 5
-_CAREFUL_ROUNDS = 20
+_CAREFUL_ROUNDS = 40
+_QUIET = 1 / 40  # The rounds diverge only in noise below this share of the points' least squared distance.
 _DIVERGED = 1.5  # a frame's mean misfit, which stays near 1 as long as noise alone is at fault
 _UNINFORMED = 0.9  # Soft symbols with this share of their variance left tell too little to trust an estimate from them.
 _LARGEST_FEEDBACK = 30.0  # a larger prior LLR would change no weight, and would cost the demapper its precision
@@ -128,6 +129,7 @@ class FrameReceiver:
         prior = Gaussian(np.full(shape, symbol_mean), np.full(shape, symbol_variance))
         last_taps = Taps(taps.gains.copy(), taps.first) if estimator and rounds > 1 else taps
         received = Received(np.empty((shape[0], self._code.k), np.uint8), np.zeros(shape[0], bool), taps, last_taps)
+        is_quiet = noise.mean(axis=(1, 2)) < _QUIET * self._alphabet.minimum_distance**2
         has_diverged = np.zeros(shape[0], bool)
         frames = np.arange(shape[0])  # those that have not been decoded yet
         feedback = None
@@ -163,7 +165,8 @@ class FrameReceiver:
             extrinsic = extrinsic.of(goes_on)
             feedback = self._in_frame_order(decoded.extrinsic[goes_on])
             soft = posterior(*extrinsic, feedback, self._alphabet)
-            has_diverged[frames] |= frame_means(misfit(extrinsic, soft), self._is_data) > _DIVERGED
+            if is_quiet.any():
+                has_diverged[frames] |= frame_means(misfit(extrinsic, soft), self._is_data) > _DIVERGED
             streams = transform.M if equaliser.shares_variances else None
             prior = next_prior(prior.of(goes_on), extrinsic, soft, self._is_data, streams, is_careful)
             if estimator:
@@ -178,7 +181,7 @@ class FrameReceiver:
             else:
                 noise = noise[goes_on]
                 equaliser.keep(goes_on)
-        return received, has_diverged & ~received.is_codeword
+        return received, has_diverged & is_quiet & ~received.is_codeword
 
     def _at_each_antenna(self, by_frame: Array) -> Array:
         return by_frame if self._antennas == 1 else np.repeat(by_frame, self._antennas, axis=0)

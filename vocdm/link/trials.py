@@ -75,9 +75,10 @@ class FrameTrial:
             wrong, taps, received = self._send(fading.sample(n * link.antennas, rng), rng, rng, snr_db)
             errors += np.count_nonzero(wrong), wrong.sum(), wrong @ wrong
             if not link.known_channel:
-                first = _misfits(taps, received.first_taps).sum()
-                last = first if received.last_taps is received.first_taps else _misfits(taps, received.last_taps).sum()
-                energies += _inner(taps.gains, taps.gains).sum(), first, last
+                energy = _inner(taps.gains, taps.gains)
+                first = _misfit(taps, energy, received.first_taps)
+                is_refined = received.last_taps is not received.first_taps
+                energies += energy, first, _misfit(taps, energy, received.last_taps) if is_refined else first
         return errors.tolist() + energies.tolist()
 
     def wrong_bits(self, frames: int, snr_db: float, rng: np.random.Generator) -> Array:
@@ -119,15 +120,15 @@ class FrameTrial:
         return np.count_nonzero(received.message != message, axis=1), taps, received
 
 
-def _inner(a: Array, b: Array) -> Array:
-    return np.vecdot(a, b).real.reshape(len(a), -1).sum(axis=1)
+def _inner(a: Array, b: Array) -> float:
+    return float(np.vecdot(a, b).real.sum())
 
 
-def _misfits(true: Taps, estimated: Taps) -> Array:
-    """Return each frame's ‖H − Ĥ‖². The two may span different lags."""
+def _misfit(true: Taps, true_energy: float, estimated: Taps) -> float:
+    """Return ‖H − Ĥ‖², summed over the frames. The two may span different lags."""
     lags, K = estimated.gains.shape[2:]
-    misfits = _inner(true.gains, true.gains) + _inner(estimated.gains, estimated.gains)
+    misfit = true_energy + _inner(estimated.gains, estimated.gains)
     for index in range(true.gains.shape[2]):
         if (twin := (true.first + index - estimated.first) % K) < lags:
-            misfits -= 2 * _inner(true.gains[:, :, index], estimated.gains[:, :, twin])
-    return np.maximum(misfits, 0)
+            misfit -= 2 * _inner(true.gains[:, :, index], estimated.gains[:, :, twin])
+    return max(misfit, 0)
