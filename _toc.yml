@@ -4,8 +4,9 @@ parts:
   - caption: The paper
     numbered: 1
     chapters:
-      - file: book/paper
+      - file: book/reproduced
       - file: notebooks/system_model
+      - file: book/paper
       - file: book/explorer
       - file: notebooks/diversity
       - file: notebooks/exact_diversity

@@ -193,16 +193,19 @@ class Chapter(Record):
             table = text.table([{key: captions.shown(key, row.get(key)) for key in headings} for row in rows])
             below = f'<div class="caption">\n\n{words} {text.escape(captions.describe(results))} {link}\n\n</div>'
             self._figures[name] = f"{table}\n\n{below}"
-            self.say(table, below)
+            self.say(f'<div id="{self._anchor("table", name)}"></div>', table, below)
 
     @property
     def _must_conclude(self) -> bool:
         return set(self.settings.changed) <= {"n_jobs"}
 
-    def conclude(self, words: str, *, holds: Any, headline: str = "", advice: Sequence[Sequence[str]] = ()) -> None:
+    def conclude(
+        self, words: str, *, holds: Any, headline: str = "", advice: Sequence[Sequence[str]] = (), see: str = ""
+    ) -> None:
         """Say what the results mean, if they bear it out. The book's front page repeats the ``headline``.
 
-        Each piece of ``advice`` is a situation, what to pick and why, for the closing page.
+        Each piece of ``advice`` is a situation, what to pick and why, for the closing page. Both pages link to
+        the figure or table that ``see`` names, or else to the last one shown.
         With few samples or another seed, a conclusion may stay open. In the default build it must hold.
         """
         if not holds:
@@ -211,6 +214,8 @@ class Chapter(Record):
             self.say("*This run's samples do not settle the conclusion that belongs here.*")
             return
         self._advice += [list(piece) for piece in advice]
+        for statement in filter(None, [headline, *(reason for *_, reason in advice)]):
+            self._link_to_evidence(statement, see)
         if headline:
             self._findings[headline] = headline
         self.say(f'<div class="conclusion">\n\n{f"**{headline}** " if headline else ""}{words}\n\n</div>')

@@ -25,7 +25,7 @@ from vocdm.presentation import text
 from vocdm.presentation.style import Plot
 
 SUMMARY_FORMAT = "vocdm-chapter-summary"
-SUMMARY_VERSION = 1
+SUMMARY_VERSION = 2
 QUICK_NOTICE = "> **Quick profile.** With few samples, curves are rough and some verdicts stay undecided."
 
 
@@ -56,6 +56,8 @@ class Record:
         self._findings: dict[str, str] = {}
         self._advice: list[list[str]] = []
         self._figures: dict[str, str] = {}
+        self._anchors: dict[str, str] = {}  # of the figures and tables shown, by name
+        self._evidence: dict[str, str] = {}  # the anchor for each claim, finding and reason for advice
         warnings.formatwarning = lambda message, *_, **__: f"Warning: {message}\n"  # without this machine's paths
         self._show_parameters()
 
@@ -92,7 +94,16 @@ class Record:
         address = self._address(f"{name}.png")
         below = f'<div class="caption">\n\n{words}\n\n</div>'
         self._figures[name] = f"{text.image(address, plot.alt)}\n\n{below}"
-        display(Markdown(below), metadata={"vocdm": {"address": address, "alt": plot.alt, "caption": words}})
+        figure = {"address": address, "alt": plot.alt, "caption": words, "anchor": self._anchor("figure", name)}
+        display(Markdown(below), metadata={"vocdm": figure})
+
+    def _anchor(self, kind: str, name: str) -> str:
+        self._anchors[name] = re.sub("[^a-z0-9]+", "-", f"{kind} {name}".lower())
+        return self._anchors[name]
+
+    def _link_to_evidence(self, statement: str, see: str) -> None:
+        """``see`` names a figure or table above, or a section by its id. By default it is the last one shown."""
+        self._evidence[statement] = self._anchors.get(see, see) or next(reversed(self._anchors.values()), "")
 
     def save_csv(self, name: str, rows: list[dict[str, Any]]) -> str:
         """Write the rows, and return a link to them."""
@@ -100,7 +111,8 @@ class Record:
         write_csv(self._folder / f"{name}.csv", [headings, *([row.get(key) for key in headings] for row in rows)])
         return self._link(f"{name}.csv", "CSV")
 
-    def judge(self, claim: Claim, *evidence: Any) -> None:
+    def judge(self, claim: Claim, *evidence: Any, see: str = "") -> None:
+        self._link_to_evidence(claim.statement, see)
         self._claims[claim.statement] = claim.judge(self._has_the_papers_settings(evidence), *evidence)
 
     def _has_the_papers_settings(self, results: Any) -> bool:
@@ -132,20 +144,20 @@ class Record:
             "findings": list(self._findings.values()),
             "advice": self._advice,
             "figures": self._figures,
+            "evidence": self._evidence,
         }
         write_json(self._folder / f"{notebook}.summary.json", summary)
 
         words = [word for name in changed for word in ("-p", name, values.write(given[name]))]
         command = shlex.join(["vocdm", "run", notebook, *words, "--out", "mine"])
         verdicts = "\n\n".join(map(as_markdown, self._claims.values()))
+        file = self._link(f"{notebook}.parameters.yaml", "parameter file")
         rerun = (
-            "To repeat this run, and with `-p NAME VALUE` for each parameter that you want to change:",
+            f"Change parameters with `-p NAME VALUE`, or pass an edited {file} with `-f`:",
             f"```text\n{command}\n```",
-            f"Or save its {self._link(f'{notebook}.parameters.yaml', 'parameter file')}, "
-            f"and call `vocdm run {notebook} -f {notebook}.parameters.yaml`.",
         )
         if not all(map(values.is_plain, given.values())):
-            rerun = ("This run has objects of your own among its parameters, so only its notebook repeats it.", "", "")
+            rerun = ("This run has objects of your own among its parameters, so only its notebook repeats it.", "")
         self.say(*rerun, verdicts and text.fold_out("This run's verdicts on the paper's claims", verdicts))
 
     def _with_copies(self, name: str, value: Any) -> Any:

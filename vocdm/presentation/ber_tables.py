@@ -9,6 +9,7 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm.analysis.error_rates.ber_curve import BerCurve
+from vocdm.analysis.error_rates.curve import RequiredSnr
 from vocdm.analysis.error_rates.ranking import RankedShape
 from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import diversity_bound
@@ -16,8 +17,8 @@ from vocdm.model.subclasses import is_built_in
 from vocdm.model.waveforms import OTFS, VOCDM, Waveform
 from vocdm.presentation.captions import Row
 from vocdm.presentation.names import names, settings_of
-from vocdm.presentation.races import needed
-from vocdm.presentation.text import decibels
+from vocdm.presentation.races import gap, needed
+from vocdm.presentation.text import decibels, escape, listing
 
 
 def _by_link(curves: Iterable[BerCurve]) -> dict[str, list[BerCurve]]:
@@ -76,12 +77,32 @@ def crossings(curve: BerCurve, rates: Sequence[float]) -> Row:
     return {f"SNR for {rate:.0e}".replace("e-0", "e-"): needed(curve, rate) for rate in rates}
 
 
-def agreement(overlapping: Sequence[Row], link: Any) -> str:
+def leads(curves: dict[str, BerCurve], name: str, rate: float) -> dict[str, Any]:
+    """Return how many dB less one curve needs than each of the others, with the interval; NaN where unknown."""
+    snrs = {each: needed(curve, rate) for each, curve in curves.items()}
+    ours = snrs[name]
+    unknown = RequiredSnr(np.nan, np.nan, np.nan)
+    return {each: (ours and theirs and gap(ours, theirs)) or unknown for each, theirs in snrs.items()}
+
+
+def lowest(curves: Iterable[BerCurve]) -> str:
+    """Name the curves that cannot be told from the lowest, at the highest SNR that all of them have."""
+    whole = joined(curves)
+    shared = set.intersection(*(set(curve.snr_db) for curve in whole.values()))
+    if len(whole) < 2 or not shared:
+        return "Bit error rates."
+    snr = max(shared)
+    ceiling = min(curve.ber_high[curve.snr_db == snr][0] for curve in whole.values())
+    best = [escape(name) for name, curve in whole.items() if curve.ber_low[curve.snr_db == snr][0] <= ceiling]
+    return f"At {snr:g} dB, {listing(best)} {'has' if len(best) == 1 else 'tie for'} the lowest bit error rate."
+
+
+def agreement(overlapping: Sequence[Row], link: Any = "") -> str:
     """Say how well the rows of :func:`overlaps` agree."""
     if not overlapping:
         return ""
     apart = max(row["standard errors apart"] for row in overlapping)
-    return f"Where both methods were used, they are at most {apart} standard errors apart ({link})."
+    return f"The two methods lie at most {apart} standard errors apart{link and f' ({link})'}."
 
 
 def last_points(curves: dict[str, BerCurve], rates: Sequence[float] = ()) -> list[Row]:

@@ -22,7 +22,7 @@ def error_matrices(waveform: Waveform, channel: BEMChannel, errors: dict[str, Ar
     for ax, (name, e) in zip(axes, errors.items(), strict=True):
         C = error_matrix(waveform, channel, e)
         phases = np.ma.masked_where(np.abs(C) < 1e-9, np.angle(C * np.exp(-1e-6j), deg=True))
-        image = ax.imshow(phases, "cividis", vmin=-180, vmax=180, aspect="auto", interpolation="nearest")
+        image = ax.imshow(phases, "twilight", vmin=-180, vmax=180, aspect="auto", interpolation="nearest")
         ax.set(title=f"{name}\nrank {error_rank(waveform, channel, e)}", xlabel="coefficient l,q", xticks=[], yticks=[])
         ax.vlines(np.arange(1, channel.rho) - 0.5, -0.5, len(C) - 0.5, color="white", linewidth=12 / channel.rho)
         if channel.rho <= 6:

@@ -13,7 +13,7 @@ from vocdm.analysis.diversity.error_patterns import all_digits
 from vocdm.analysis.papr import PaprCcdf, papr_bound, theoretical_ccdf
 from vocdm.model.constellations import Constellation
 from vocdm.model.pulse import pulse_shape
-from vocdm.model.waveforms import Waveform, fourier_factors
+from vocdm.model.waveforms import AFDM, OTFS, VOCDM, Waveform
 from vocdm.presentation import captions
 from vocdm.presentation.plots import ccdf
 from vocdm.presentation.style import BLUE, GREY, VERMILION, Plot, canvas, gather_legends, label, legend_below, look
@@ -80,28 +80,35 @@ def overall_against_n(sizes: Array, vocdm: Array, otfs: Array) -> Plot:
     return Plot(figure, rows, "The overall PAPR of VOCDM against N, on or under the straight line of OTFS.")
 
 
-def ccdfs(results: Sequence[PaprCcdf], floor: float) -> Plot:
-    figure, (ax,) = canvas(4.3)
-    ccdf(results, ax=ax)
-    rows = captions.points(results)
+def ccdfs(results: Sequence[PaprCcdf], floor: float, data: Sequence[PaprCcdf] = ()) -> Plot:
+    """One panel for each constellation. The CSV holds the ``data``, if that is more than what is drawn."""
+    panels = list(dict.fromkeys(str(result.constellation) for result in results))
+    figure, axes = canvas(4.3 if len(panels) == 1 else 3.6, 1, len(panels), sharey=True)
     levels = np.arange(-300, 2000, 5) / 100
     theory = theoretical_ccdf(10 ** (levels / 10), results[0].waveform.K)
-    ax.semilogy(levels, theory, color="#c4c4c4", linewidth=5, zorder=1, label="theory, at the samples")
-    rows += [
-        {"waveform": "theory", "papr_db": a, "ccdf": b} for a, b in zip(levels, theory, strict=True) if b > floor / 10
-    ]
     left = min(result.level_db(0.99) for result in results) - 1
     right = max(levels[theory > floor].max(), *(result.level_db(floor) for result in results)) + 0.5
-    ax.set(xlim=(left, right), ylim=(floor, 1.3))
+    for ax, panel in zip(axes, panels, strict=True):
+        ccdf([result for result in results if str(result.constellation) == panel], ax=ax)
+        ax.semilogy(levels, theory, color="#c4c4c4", linewidth=5, zorder=1, label="theory, at the samples")
+        ax.set(xlim=(left, right), ylim=(floor, 1.3), title=panel * (len(panels) > 1))
+        ax.label_outer()
     gather_legends(figure)
-    names = listing(result.waveform for result in results)
+    rows = captions.points(data or results) + [
+        {"waveform": "theory", "papr_db": a, "ccdf": b} for a, b in zip(levels, theory, strict=True) if b > floor / 10
+    ]
+    names = listing(dict.fromkeys(str(result.waveform) for result in results))
     return Plot(figure, rows, f"The share of blocks whose PAPR exceeds each level, for {names} and in theory.")
 
 
 def one_of_each_n(results: Sequence[PaprCcdf]) -> list[PaprCcdf]:
-    """Of the built-in waveforms whose samples mix more than 8 symbols, which look alike, keep the first."""
-    alike = [r for r in results if fourier_factors(r.waveform) and papr_bound(r.waveform, "qpsk") > 8.5]
-    return [result for result in results if result not in alike[1:]]
+    """Of the plain built-in waveforms with one N, keep the first. Those with an N over 8 all look alike."""
+    kept: dict[Any, PaprCcdf] = {}
+    for index, result in enumerate(results):
+        is_plain = isinstance(result.waveform, VOCDM | OTFS | AFDM)
+        N = getattr(result.waveform, "N", result.waveform.K)
+        kept.setdefault((result.constellation, min(N, 9)) if is_plain else index, result)
+    return list(kept.values())
 
 
 def backoff_against_n(rows: Sequence[dict[str, Any]]) -> Plot:

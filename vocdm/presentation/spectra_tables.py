@@ -43,7 +43,7 @@ def orders(found: dict[str, Found]) -> list[dict[str, Any]]:
 
 
 def caption(spectra: dict[str, DiversitySpectrum]) -> str:
-    words = "Diversity orders, by enumeration, by the theorem below, or only bounded."
+    words = "Diversity orders, highest first."
     if not spectra:
         return words
     zero, nonzero = np.transpose([spectrum.gap for spectrum in spectra.values()])
@@ -53,6 +53,14 @@ def caption(spectra: dict[str, DiversitySpectrum]) -> str:
         f"Every singular value taken for zero is at most {text.scientific(zero.max(), 1)}, and every other is at "
         f"least {text.scientific(nonzero.min())}."
     )
+
+
+def at_bound(counts: dict[Any, dict[int, int]], bounds: Sequence[int]) -> str:
+    """Say for which waveforms most data vectors have the diversity of the bound."""
+    pairs = zip(counts.items(), bounds, strict=True)
+    most = [waveform for (waveform, each), bound in pairs if 2 * each.get(bound, 0) > sum(each.values())]
+    only = " only" * (0 < len(most) < len(counts))
+    return f"Most data reach the bound, which is framed, for {text.listing(most) or 'none of these'}{only}."
 
 
 def data_counts(spectra: Sequence[DiversitySpectrum]) -> list[dict[str, Any]]:

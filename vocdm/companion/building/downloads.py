@@ -32,9 +32,9 @@ def online(notebook: str) -> str:
     return f"The code is also [on GitHub](https://github.com/{name}), and runs online [on Binder]({binder})."
 
 
-def visible_files(folder: Path, pattern: str = "*") -> list[Path]:
+def _visible_files(folder: Path) -> list[Path]:
     """List a folder's files, without the hidden ones and the caches that Python and Jupyter leave."""
-    files = sorted(file for file in folder.rglob(pattern) if file.is_file())
+    files = sorted(file for file in folder.rglob("*") if file.is_file())
     return [file for file in files if not re.search(r"(^|/)(\.|__pycache__)", file.relative_to(folder).as_posix())]
 
 
@@ -42,10 +42,10 @@ def write_archive(path: Path) -> None:
     """Lay out the package and all that its wheel carries as a checkout has them, which is a form that pip installs."""
     package = Path(vocdm.__file__).parent
     wheel = tomllib.loads((ROOT / "pyproject.toml").read_text("utf-8"))["tool"]["hatch"]["build"]["targets"]["wheel"]
-    code = [file for file in visible_files(package) if not file.is_relative_to(package / "_sources")]
+    code = [file for file in _visible_files(package) if not file.is_relative_to(package / "_sources")]
     files = {file.relative_to(package.parent): file for file in code}
     for carried in (ROOT / name for name in wheel["force-include"]):
-        files |= {file.relative_to(ROOT): file for file in visible_files(carried) or [carried]}
+        files |= {file.relative_to(ROOT): file for file in _visible_files(carried) or [carried]}
     with ZipFile(path, "w", ZIP_DEFLATED) as archive:
         for name, file in files.items():
             archive.writestr(f"{path.stem}/{name.as_posix()}", file.read_bytes())

@@ -40,8 +40,8 @@ def _offer(name: str) -> str:
     content = base64.b64encode(standalone(name)).decode()
     attributes = f'href="notebooks/{name}.ipynb" download="{name}.ipynb" data-notebook="{content}"'
     return (
-        f"<a {attributes}>Download this notebook</a> to run it in Jupyter. To get `vocdm`, save "
-        f'<a href="{ARCHIVE}" download>its source</a> and run `pip install ./{ARCHIVE}`. {online(name)}'
+        f'<a {attributes}>Download this notebook</a>, and <a href="{ARCHIVE}" download>the source</a> that it needs: '
+        f"`pip install ./{ARCHIVE}`. {online(name)}"
     )
 
 
@@ -59,6 +59,7 @@ def _parts(cell: NotebookNode) -> Iterator[NotebookNode]:
     for output in outputs:
         if figure := output.get("metadata", {}).get("vocdm"):
             options = f":alt: {json.dumps(figure['alt'], ensure_ascii=False)}\n:figclass: plot"
+            options += f"\n:name: {figure['anchor']}"
             yield nbformat.v4.new_markdown_cell(
                 f"````{{figure}} {figure['address']}\n{options}\n\n{figure['caption']}\n````"
             )

@@ -50,9 +50,9 @@ def covariance_root(channel: BEMChannel | None = None) -> Judgement:
     hermitian, cholesky = (misfit(white @ B.T) for B in (sqrtm(R), np.linalg.cholesky(R, upper=True)))
     simulated = misfit(channel.sample(draws, 1))
     return holds(max(hermitian, simulated) < 5 / np.sqrt(draws)), (
-        f"The Hermitian square root is one: over {draws:,} draws of two correlated coefficients, the covariance of "
-        f"B h̄ misses R by {percent(hermitian)}, and that of our simulator by {percent(simulated)}. Not every such B "
-        f"will do: with the Cholesky factor that has R = BᴴB, it misses by {percent(cholesky)}."
+        f"For the Hermitian square root, {draws:,} draws of two correlated coefficients miss R by "
+        f"{percent(hermitian)}, and our simulator's by {percent(simulated)}. The Cholesky factor will not do: it "
+        f"misses by {percent(cholesky)}."
     )
 
 
@@ -80,7 +80,7 @@ def slopes_near_bounds(curves: dict[str, BerCurve]) -> Judgement:
         steepest[name] = stretches[:, 1].max()
     far = [name for name, slope in steepest.items() if slope < PRINTED_BOUNDS[name] - 1]
     slopes = listing(f"{slope:.1f} for {name}" for name, slope in steepest.items())
-    exceptions = f" For {listing(far)} that is more than 1 below the bound, our reading of “almost”." if far else ""
+    exceptions = f" For {listing(far)} that falls short." if far else ""
     return holds(len(far) < len(steepest), fully=not far), f"The steepest slope over 4 dB is {slopes}.{exceptions}"
 
 

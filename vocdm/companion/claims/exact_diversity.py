@@ -91,10 +91,7 @@ def most_data_reach_the_bound(found: dict[str, Diversity], channel: BEMChannel) 
     if min(shares.values(), default=1) > 0.5 and len(shares) < len(PRINTED_BOUNDS):
         return Verdict.UNDECIDED, "This run did not enumerate all four of the paper's shapes."
     listed = listing(f"{percent(share)} for {name}" for name, share in shares.items())
-    return holds(min(shares.values()) > 0.5), (
-        f"The share of all data vectors that reach the bound is {listed}. The paper infers the claim from the slopes "
-        "of its curves, in which the errors of lower rank show only as the SNR rises."
-    )
+    return holds(min(shares.values()) > 0.5), f"The share of data that reach the bound is {listed}."
 
 
 @claim(
@@ -121,8 +118,8 @@ def constant_error_is_rare(curves: dict[str, BerCurve], *_: object) -> Judgement
             return Verdict.UNDECIDED, f"The estimates for {curve.waveform} rest on too few samples."
         worst = max(worst, shares[is_finite].max())
         reasons.append(
-            f"For {curve.waveform}, their share is at most {percent(shares[is_finite].max())} up to "
-            f"{curve.snr_db[is_finite].max():g} dB, and at most {percent(shares[-1])} at {curve.snr_db[-1]:g} dB."
+            f"For {curve.waveform} they cause at most {percent(shares[is_finite].max())} up to "
+            f"{curve.snr_db[is_finite].max():g} dB, and {percent(shares[-1])} at {curve.snr_db[-1]:g} dB."
         )
     return holds(worst < 0.1), " ".join(reasons)
 

@@ -35,7 +35,7 @@ def beside_the_printed(rows: list[dict[str, Any]]) -> list[dict[str, Any]]:
 @claim(
     "Table I",
     "we provide some examples of overall PAPRs of VOCDM and OTFS via exhaustive search",
-    "The overall PAPRs are as printed, and in each of these examples VOCDM's is smaller than that of OTFS.",
+    "The overall PAPRs are as printed, and VOCDM's are all smaller than those of OTFS.",
     general=True,
 )
 def table_1(computed: dict[tuple[str, int], Any]) -> Judgement:
@@ -56,10 +56,10 @@ def table_1(computed: dict[tuple[str, int], Any]) -> Judgement:
 def below_otfs(sizes: Array, vocdm: Array, otfs: Array, a: float, symbols: object = "these symbols") -> Judgement:
     is_bounded = np.allclose(otfs, a * sizes) and (vocdm <= otfs + 1e-9).all()
     ties = sizes[(vocdm > otfs - 1e-9) & (sizes > 1)]
-    ending = f"They are equal at N = {listing(ties)}." if len(ties) else "They are equal at none of these."
+    ending = f" They are equal at N = {listing(ties)}." if len(ties) else ""
     return holds(is_bounded), (
         f"With {symbols} and N from 2 to {sizes[-1]}, the ratio of the two is at most "
-        f"{np.max(vocdm[1:] / otfs[1:]):.2f}. {ending}"
+        f"{np.max(vocdm[1:] / otfs[1:]):.2f}.{ending}"
     )
 
 
@@ -126,8 +126,7 @@ def small_n_gains(results: dict[str, PaprCcdf], *_: object) -> Judgement:
 @claim(
     "Fig. 2",
     "For both large and small N's, VOCDM exhibits superior PAPR performance compared to other modulation schemes",
-    "With BPSK at the symbol rate, and for both a small and a large N, VOCDM has a lower PAPR than OFDM, OTFS, "
-    "OCDM and AFDM.",
+    "With BPSK at the symbol rate, VOCDM's PAPR is the lowest of the five schemes, for a small and a large N.",
 )
 def lowest_of_all(results: dict[str, PaprCcdf]) -> Judgement:
     """Tails can cross, so each pair is compared at a common level and at a rare one."""
@@ -149,7 +148,7 @@ def lowest_of_all(results: dict[str, PaprCcdf]) -> Judgement:
     verdict = from_comparisons([min(pair) if len(pair) == 1 else 0 for pair in leads.values()])
     if verdict == Verdict.UNDECIDED and {1, -1} in leads.values():
         verdict = Verdict.QUALIFIED
-        reasons.append("The tails cross. The paper's text does not give its values of N, so these are our choice.")
+        reasons.append("The tails cross, and the values of N are our choice.")
     return verdict, " ".join(reasons)
 
 

@@ -65,7 +65,7 @@ def sweep() -> list[dict[str, int]]:
 )
 def proposition_1(cases: list[dict[str, int]]) -> Judgement:
     full = [case["is_full"] for case in cases if case["meets_condition"]]
-    return holds(all(full)), f"It holds in {sum(full):,} of the {len(full):,} cases tried that meet the condition."
+    return holds(all(full)), f"It holds in {sum(full):,} of the {len(full):,} such cases tried."
 
 
 @claim(

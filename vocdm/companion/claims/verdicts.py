@@ -40,7 +40,8 @@ class Claim:
         except NotTested as reason:
             verdict = Verdict.NOT_TESTED
             reasons = str(reason)
-        return {"place": self.place, "statement": self.statement, "verdict": verdict.value, "evidence": reasons}
+        judged = {"place": self.place, "statement": self.statement, "verdict": verdict.value, "evidence": reasons}
+        return judged | {"name": self.rule.__name__}
 
 
 def claim(
@@ -72,8 +73,10 @@ def badge(verdict: str) -> str:
     return f'<strong class="verdict {Verdict(verdict).name.lower()}">{verdict}</strong>'
 
 
+def outcome(judged: dict[str, str]) -> str:
+    return f"{badge(judged['verdict'])} {escape(judged['evidence'])}"
+
+
 def as_markdown(judged: dict[str, str]) -> str:
-    return (
-        f'<span class="quoted">{escape(judged["place"])}</span><br>**{escape(judged["statement"])}**<br>'
-        f"{badge(judged['verdict'])} {escape(judged['evidence'])}"
-    )
+    quoted = f'<span class="quoted">{escape(judged["place"])}</span>'
+    return f"{quoted}<br>**{escape(judged['statement'])}**<br>{outcome(judged)}"
