@@ -1,11 +1,13 @@
 """A built book, in Chromium. VOCDM_BOOK names the output folder of one to check; without it, a small one is built."""
 
+import json
 import os
+import re
 import shutil
 import subprocess
 import sys
 from pathlib import Path
-from urllib.parse import unquote, urlsplit
+from urllib.parse import parse_qsl, unquote, urlsplit
 from urllib.request import url2pathname
 
 import pytest
@@ -171,3 +173,42 @@ def test_a_copied_example_has_no_prompts(html, tab):
     tab.evaluate("addEventListener('copy', () => { window.copied = document.activeElement.value; })")
     tab.locator("div.highlight", has_text=">>> papr_bound").locator("button.copybtn").click()
     assert tab.evaluate("window.copied") == 'papr_bound(VOCDM(M=4, N=3), "bpsk")'
+
+
+def test_the_papers_figures_and_table_are_one_click_from_the_front_page(html, tab):
+    tab.goto((html / "index.html").as_uri())
+    tab.click("article >> text=The paper, reproduced")
+    for name in ("ber_shapes", "ber_rivals", "ccdf"):
+        expect(tab.locator(f"img[src='results/{name}.png']")).to_be_visible()
+    expect(tab.locator("table", has_text="by search").locator("tbody tr")).to_have_count(12)
+
+
+@pytest.mark.parametrize("name", ["index", "claims", "when"])
+def test_every_verdict_finding_and_piece_of_advice_leads_to_its_evidence(name, html, tab):
+    summaries = [json.loads(path.read_bytes()) for path in html.glob("results/*.summary.json")]
+    kind = {"index": "findings", "claims": "claims", "when": "advice"}[name]
+    tab.goto((html / f"{name}.html").as_uri())
+    links = tab.locator("article a:not(.reference, .headerlink)[href*='.html#']").evaluate_all(
+        "(links) => links.map((link) => link.href)"
+    )
+    assert len(links) == sum(len(summary[kind]) for summary in summaries)
+    for link in set(links):
+        tab.goto(link)
+        tab.evaluate("window.MathJax?.startup?.promise")
+        expect(tab.locator("figure:target, section:target, div:target + * table").first).to_be_in_viewport()
+
+
+def test_a_search_for_papr_finds_its_chapter_first(html, tab):
+    tab.goto((html / "search.html").as_uri() + "?q=PAPR")
+    expect(tab.locator("ul.search a").first).to_have_attribute("href", re.compile(r"^papr\.html"))
+
+
+@pytest.mark.parametrize("name", ["system_model", "diversity", "exact_diversity", "papr"])
+def test_a_chapter_opens_the_explorer_at_its_own_settings(name, html, tab):
+    tab.goto((html / f"{name}.html").as_uri())
+    links = tab.locator("article a[href^='explorer.html?']").evaluate_all("(links) => links.map((link) => link.href)")
+    assert links
+    for link in links:
+        tab.goto(link)
+        asked = dict(parse_qsl(urlsplit(link).query))
+        assert [tab.text_content(f"#value-{key}") for key in "KMLQ"] == [asked[key] for key in "KMLQ"]

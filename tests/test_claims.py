@@ -1,9 +1,12 @@
 """A verdict must follow the evidence, in both directions."""
 
+import json
 from dataclasses import replace
+from pathlib import Path
 
 import numpy as np
 import pytest
+from cells import FEW, run
 
 import vocdm
 from vocdm import VOCDM, BEMChannel
@@ -11,7 +14,9 @@ from vocdm.companion.claims import diversity, exact_diversity, papr, system_mode
 from vocdm.companion.claims.diversity import covariance_root
 from vocdm.companion.claims.exact_diversity import Diversity
 from vocdm.companion.claims.verdicts import Verdict
+from vocdm.companion.sources import notebook_path
 from vocdm.companion.survey import local_slopes
+from vocdm.presentation import ber_tables, spectra_tables
 
 CHANNEL = BEMChannel(1, 1)
 
@@ -108,3 +113,52 @@ def test_the_claim_on_the_covariance_fails_for_draws_that_lack_it():
 
     assert covariance_root.rule()[0] == Verdict.REPRODUCED
     assert covariance_root.rule(Transposed(1, 0, [[1, 0.5j], [-0.5j, 1]]))[0] == Verdict.NOT_REPRODUCED
+
+
+@pytest.mark.parametrize(
+    ("level", "expected"), [(0.5, "SC has"), (0.99, "OCDM and SC tie for"), (2, "OCDM has")], ids=str
+)
+def test_a_caption_names_the_lowest_curves(level, expected):
+    curves = [power_law(1), replace(power_law(level), waveform=vocdm.SC(2))]
+    assert ber_tables.lowest(curves) == f"At 24 dB, {expected} the lowest bit error rate."
+
+
+def test_a_lead_is_in_db_and_unknown_where_a_curve_falls_short():
+    curves = {"ours": power_law(0.1), "theirs": power_law(1), "flat": power_law(1, order=0.5)}
+    leads = ber_tables.leads(curves, "ours", 1e-4)
+    assert leads["theirs"].low < leads["theirs"].snr_db == pytest.approx(10 / 4)
+    assert np.isnan(leads["flat"]).all()
+
+
+def test_a_caption_names_the_shapes_whose_data_reach_the_bound():
+    counts = {"A": {2: 1, 4: 3}, "B": {2: 3, 4: 1}}
+    endings = [spectra_tables.at_bound(counts, bounds).partition("for ")[2] for bounds in ([4, 4], [4, 2], [6, 6])]
+    assert endings == ["A only.", "A and B.", "none of these."]
+
+
+def test_no_tabulated_papr_passes_its_proved_maximum(tmp_path):
+    levels = run(notebook_path("papr"), tmp_path, FEW | {"K": 16})[0]["levels"]
+    excess = [row["symbol rate (dB)"] - 10 * np.log10(vocdm.papr_bound(w, s)) for (s, w), row in levels.items()]
+    assert max(excess) == pytest.approx(0, abs=1e-9)
+
+
+def test_a_statement_links_to_the_last_result_shown_or_to_the_one_that_it_names(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    page = run(notebook_path("system_model"), tmp_path, {})[0]["page"]
+    page.conclude("", holds=True, headline="After a figure.")
+    page.tabulate("my_rows", [{"a": 1}], "A table.")
+    page.conclude("", holds=True, advice=[("a link", "a pick", "After a table.")])
+    page.conclude("", holds=True, headline="By name.", see="chirps")
+    page.finish()
+    evidence = json.loads((tmp_path / "results" / "system_model.summary.json").read_text())["evidence"]
+    assert list(evidence.values())[-3:] == ["figure-bounds", "table-my-rows", "figure-chirps"]
+
+
+@pytest.mark.parametrize("version", [1, 2])
+def test_a_summary_keeps_every_field_of_the_released_ones(version, tmp_path):
+    released = json.loads((Path(__file__).parent / "data" / f"summary-v{version}.json").read_text())
+    run(notebook_path("diversity"), tmp_path, FEW | {"K": 4})
+    today = json.loads((tmp_path / "results" / "diversity.summary.json").read_text())
+    assert released["version"] == version <= today["version"]
+    assert {key: type(value) for key, value in released.items()} == {key: type(today[key]) for key in released}
+    assert released["claims"][0].keys() <= today["claims"][0].keys()
