@@ -46,7 +46,7 @@ class NoParity:
         return (llr < 0).astype(np.uint8)
 
 
-def framed(symbols: str = "bpsk", K: int = 16, **parts: Any) -> Link:
+def framed(symbols: str = "bpsk", K: int = 4, **parts: Any) -> Link:
     bits = K * vocdm.constellation(symbols).bits_per_symbol
     return Link(Frame(SC(K)), FLAT, symbols, code=NoParity(bits), receiver="lmmse", **parts)
 
@@ -76,17 +76,17 @@ def above_a_floor(link: Link, rate: float) -> Link:
 def cases() -> Iterator[tuple[str, float, float, Link, list[Link]]]:
     """Yield a name, the error rate, `within_db`, a link, and its rival's options."""
     steep = Link(SC(8), AWGN(), "bpsk", receiver="zf")
-    bursty = Link(SC(32), FLAT, "bpsk", receiver="zf")
+    bursty = Link(SC(16), FLAT, "bpsk", receiver="zf")
     yield "BER, AWGN", 1e-3, 0.2, steep, [steep.replace(constellation="qpsk")]
     yield "BER, bursts in flat fading", 1e-2, 0.5, bursty, [bursty.replace(constellation="qpsk")]
-    yield "BER, just above a floor", 2e-2, 1, above_a_floor(bursty, 2e-2), [bursty]
+    yield "BER, just above a floor", 0.05, 1.5, above_a_floor(bursty, 0.05), [bursty]
     pair = framed(antennas=2)
-    yield "BLER, the same fades", 0.1, 0.3, pair, [framed("qpsk", antennas=2)]
-    yield "BLER, other slopes", 0.1, 0.6, pair, [framed(antennas=4)]
-    long = framed(K=256, antennas=2)  # Long frames go in small batches, so these intervals rest on few errors.
-    yield "BLER, few errors", 0.1, 1, long, [long.replace(impairments=[Hiss(0.01)])]
-    options = [pair.replace(impairments=[Hiss(power)]) for power in (0.06, 0.012, 0.01)]
-    yield "BLER, close options", 0.1, 0.4, pair, options
+    yield "BLER, the same fades", 0.1, 0.5, pair, [framed("qpsk", antennas=2)]
+    yield "BLER, other slopes", 0.1, 0.8, pair, [framed(antennas=4)]
+    long = framed(K=128, antennas=2)  # Long frames go in small batches, so these intervals rest on few errors.
+    yield "BLER, few errors", 0.1, 1.2, long, [long.replace(impairments=[Hiss(0.02)])]
+    options = [pair.replace(impairments=[Hiss(power)]) for power in (0.2, 0.03, 0.02)]
+    yield "BLER, close options", 0.1, 0.5, pair, options
     yield "BLER, just above a floor", 0.1, 1.5, above_a_floor(pair, 0.1), [pair]
 
 

@@ -26,8 +26,8 @@ def comparison(table: Comparison, ax: Axes | None = None) -> Axes:
     for line, name in enumerate(names):
         row = table[name]
         if row.reason:
-            words = label(textwrap.shorten(row.reason, 130, placeholder=" …"))
-            ax.text(0.01, line, textwrap.fill(words, 66), transform=across, va="center", size=8, color=GREY)
+            words = label(textwrap.shorten(row.reason, 110, placeholder=" …"))
+            ax.text(0.01, line, textwrap.fill(words, 58), transform=across, va="center", size=8, color=GREY)
             continue
         if row.backoff_db:
             ax.barh(line, row.backoff_db, 0.5, row.snr_db, color=SKY, alpha=0.6, label="back-off")
@@ -41,7 +41,9 @@ def comparison(table: Comparison, ax: Axes | None = None) -> Axes:
         words = f"+{lead.db:.2f} ± {lead.high - lead.db:.2f}" if line else f"{row.total_db:.1f} dB"
         ax.text(1.02, line, words, transform=across, va="center", size=9)
 
-    ax.set_yticks(range(len(names)), [textwrap.fill(label(name), 28) for name in names], size=10)
+    ax.set_yticks(
+        range(len(names)), [label(textwrap.fill(name, 30, max_lines=2, placeholder=" …")) for name in names], size=10
+    )
     ax.use_sticky_edges = False  # Else the first dot would sit on the frame.
     ax.autoscale(axis="x")
     has_backoff = any(row.backoff_db for row in table.values())

@@ -30,6 +30,11 @@ def settle(
             else:
                 searches[name].advance()
 
+    def is_vague(answer: RequiredSnr, *names: Any) -> bool:
+        # A slope that is steep by chance makes a margin narrow, and would end a search just when it is wrong.
+        is_doubted = not all(searches[name].has_clear_slope for name in names)
+        return margin_of(answer) > goal.within_db / (2 if is_doubted else 1)
+
     waiting = list(contestants)
     while waiting and not any(search.line for search in searches.values()):
         # The first goes ahead, so that the others can start near their answers.
@@ -51,9 +56,9 @@ def settle(
                 start(name, [winner], search.centre_db + search.backoff_db - winner.backoff_db)
         busy = [name for name, search in searches.items() if not search.needed or search.stream == CHOOSING]
         if not any(searches[name].wanted for name in busy):
-            if best is not None and not lags and margin_of(searches[best].total) > goal.within_db:
+            if best is not None and not lags and is_vague(searches[best].total, best):
                 busy.append(best)
-            for name in [name for name in lags if name not in behind and margin_of(lags[name]) > goal.within_db]:
+            for name in [name for name in lags if name not in behind and is_vague(lags[name], name, best)]:
                 busy += _next_of({each: searches[each] for each in (best, name)})
         if not (busy := [name for name in dict.fromkeys(busy) if searches[name].wanted]):
             return searches
@@ -70,7 +75,7 @@ def correlation(one: Search | None, other: Search | None) -> float:
 def _next_of(pair: dict[Any, Search]) -> list[Any]:
     """Return which of two searches should go on, to narrow the lead between them."""
     sharp, vague = sorted(pair, key=lambda name: margin_of(pair[name].total))
-    if 2 * margin_of(pair[sharp].total) < margin_of(pair[vague].total):
+    if pair[sharp].has_clear_slope and 2 * margin_of(pair[sharp].total) < margin_of(pair[vague].total):
         return [vague]
     # Errors cancel only in batches that both have met.
     fewest = min(search.next_batch for search in pair.values())

@@ -1,7 +1,7 @@
 """Where a line through the logarithms of measured error rates meets a target, and how sure that is."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Container, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -49,10 +49,11 @@ class Crossing(NamedTuple):
     pulls: Array  # how far each group of each batch moved the answer, in standard errors
 
 
-def fit(errors_at: Mapping[Point, Array], sizes: Sequence[int], rate: float) -> Crossing:
+def fit(errors_at: Mapping[Point, Array], sizes: Sequence[int], rate: float, far: Container[Point] = ()) -> Crossing:
     """Fit by quasi-Poisson regression, with the sandwich estimate of the variance.
 
     A group that was sent at several SNRs counts as one observation, since it met the same fades at all of them.
+    The ``far`` points help with the slope alone, so that a bend of the curve does not shift the line.
     """
     _, batches, snrs = map(np.array, zip(*errors_at, strict=True))
     errors = np.array(list(errors_at.values()))
@@ -71,17 +72,20 @@ def fit(errors_at: Mapping[Point, Array], sizes: Sequence[int], rate: float) -> 
     slope = (
         steepest if misfit(steepest) >= 0 else flattest if misfit(flattest) <= 0 else brentq(misfit, steepest, flattest)
     )
-    centre = shares(slope) @ snrs
-    offsets = snrs - centre
-    spread = shares(slope) @ offsets**2
-    gap = math.log(rate * (frames @ np.exp(slope * offsets)) / total)
+    fitted = shares(slope)
+    offsets = snrs - fitted @ snrs
+    spread = fitted @ offsets**2
+    is_near = np.array([point not in far for point in errors_at])
+    near = fitted * is_near / (fitted @ is_near)
+    centre = near @ snrs
+    counted = max(errors[is_near].sum(), total / 1000)
+    gap = math.log(rate * (frames * is_near) @ np.exp(slope * (snrs - centre)) / counted)
 
-    residuals = errors / total - shares(slope)[:, None] / GROUPS
     pulls = np.zeros((2, len(sizes), GROUPS))  # on the line's level at the centre, and on its slope
-    np.add.at(pulls[0], batches, residuals)
-    np.add.at(pulls[1], batches, residuals * offsets[:, None] / spread)
+    np.add.at(pulls[0], batches, errors * is_near[:, None] / counted - near[:, None] / GROUPS)
+    np.add.at(pulls[1], batches, (errors / total - fitted[:, None] / GROUPS) * offsets[:, None] / spread)
     # One more error is allowed for, which no other link shares. Else a few errors could look like a sure answer.
-    unseen = max((residuals**2).sum(), 1 / frames.sum() ** 2) ** 2
+    unseen = max((pulls[0] ** 2).sum(), 1 / frames.sum() ** 2) ** 2
     covariance = np.tensordot(pulls, pulls, ([1, 2], [1, 2])) + np.diag([unseen, unseen / spread])
 
     at_crossing = np.array([1, gap / slope])

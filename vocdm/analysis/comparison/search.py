@@ -15,6 +15,7 @@ Steps: TypeAlias = Generator[list[tuple[Entrant, Point]], None, T]  # It yields 
 _LEAST_EVIDENCE = 10  # independent errors, below which no line is believed
 _MOST_FALL = 12.0  # of the rate across a bracket; a steeper curve could bend too much within it
 _MOST_CLARITY = 100  # of the slope across a bracket; with less scatter, even a slight bend would show
+_CLEAR_SLOPE = 20  # its square over its variance
 _SHORTEST_STEP_DB = 1 / 128
 _LONGEST_STEP_DB = 1.5
 _WIDE_EVIDENCE = 16  # independent errors, beyond which the two SNRs of a round move closer together
@@ -44,6 +45,7 @@ class Search:
         self.line: Crossing | None = None
         self.reason: str | None = None  # why there is no answer
         self.next_batch = batches.opening
+        self._far: set[Point] = set()  # those that serve only the slope
         self._sizes = batches.sizes
         self._rate = goal.rate
         self._goal = goal
@@ -57,6 +59,10 @@ class Search:
     @property
     def total(self) -> RequiredSnr:
         return RequiredSnr(*(end + self.backoff_db for end in self.answer()))
+
+    @property
+    def has_clear_slope(self) -> bool:
+        return self.line is not None and self.line.clarity >= _CLEAR_SLOPE
 
     def advance(self) -> None:
         """Go on, now that what was ``wanted`` has been sent. A search that has ended wants nothing."""
@@ -86,6 +92,7 @@ class Search:
 
         They lie on a fixed grid. So where the search starts seldom changes what follows, and saved work is found again.
         """
+        self._far.clear()
         self._seen: dict[Entrant, dict[Point, Array]] = {option: {} for option in self.options}
         low = high = 2.0 * (min(self.centre_db, self._goal.highest_db) // 2)
         upper = lower = yield from self._probe(low, depth)
@@ -164,7 +171,11 @@ class Search:
                 Point(self.stream, self.next_batch, round(centre - reach, 4)),
                 Point(self.stream, self.next_batch + 1, round(centre + reach, 4)),
             ]
-            yield from self._send(self.options, pair)
+            # If those are too near to show a faint slope, as above a floor, the same fades are met far apart as well.
+            is_faint = line.clarity < _CLEAR_SLOPE and reach < step / 1.5
+            far = [pair[0]._replace(snr_db=round(centre + side * step, 4)) for side in (-1, 1) if is_faint]
+            self._far.update(far)
+            yield from self._send(self.options, pair + far)
             self.next_batch += 2
             self.needed = None
 
@@ -196,7 +207,7 @@ class Search:
         return {point: errors for point, errors in self._seen[option].items() if low <= point.snr_db <= high}
 
     def _fit(self, low: float, high: float) -> Crossing:
-        return fit(self._between(low, high, self.options[0]), self._sizes, self._rate)
+        return fit(self._between(low, high, self.options[0]), self._sizes, self._rate, self._far)
 
     def _tally(self, option: Entrant, points: list[Point]) -> Tally:
         seen = self._seen[option]
