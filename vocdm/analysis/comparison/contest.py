@@ -40,6 +40,8 @@ def settle(
         # The first goes ahead, so that the others can start near their answers.
         name = waiting.pop(0)
         start(name, contestants[name], guess_db)
+        if name in searches:  # A lone task runs in this process, which so compiles the kernels for all the workers.
+            batches.send(searches[name].wanted[:1])
         while name in searches and searches[name].wanted and not searches[name].line:
             advance([name])
     guess_db = next((search.centre_db for search in searches.values() if search.line), guess_db)

@@ -22,6 +22,8 @@ _WIDE_EVIDENCE = 16  # independent errors, beyond which the two SNRs of a round 
 
 
 class Goal(NamedTuple):
+    """What is sought, in the terms of :func:`compare` and :func:`required_snr`."""
+
     rate: float
     within_db: float
     rough_beyond_db: float = math.inf
@@ -69,6 +71,7 @@ class Search:
         self.wanted = next(self._steps, [])
 
     def _run(self) -> Steps[None]:
+        """A bracket that rests on few errors can mislead. It is then made again, from all the batches so far."""
         depth = self.next_batch
         while True:
             self.needed = self.line = None
