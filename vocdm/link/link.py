@@ -143,7 +143,7 @@ class Link:
 
     @property
     def lags(self) -> range:
-        """The delay of each tap, in samples. It covers those of the ``assume``d channel too."""
+        """The delay of each tap, in samples. It covers those of the channel in ``assume`` too."""
         return self._chain.lags
 
     @property
