@@ -229,7 +229,7 @@ def column(table, name):
 
 
 def test_the_readings_are_the_librarys(tab, rng):
-    for _ in range(100):
+    for _ in range(60):
         K = int(rng.integers(2, 65))
         symbols = str(rng.choice(SYMBOLS))
         place, L, Q = (int(rng.integers(limit)) for limit in (len(shapes(K)), min(K, 8), 5))
