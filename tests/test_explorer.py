@@ -205,17 +205,22 @@ def test_error_rates_and_papr_are_the_librarys_within_sampling_error(tab, addres
     points = sharp_points()
     levels = rows(tab, "papr")
     quietly = {"n_jobs": 1, "progress": False}
-    for name, waveform in expected.items():
+    deviations = []
+    for seed, (name, waveform) in enumerate(expected.items()):
         ours = [row for row in points if row["waveform"] == name]
         snr_db, ber, low, high = (column(ours, key) for key in ("snr_db", "ber", "ber_low", "ber_high"))
-        curve = vocdm.simulate_ber(waveform, channel, symbols, snr_db, min_block_errors=2000, **quietly)
-        assert (abs(ber - curve.ber) < STANDARD_ERRORS * np.hypot((high - low) / 3.92, curve.standard_error)).all()
+        curve = vocdm.simulate_ber(waveform, channel, symbols, snr_db, min_block_errors=2000, seed=seed, **quietly)
+        deviations.extend((ber - curve.ber) / np.hypot((high - low) / 3.92, curve.standard_error))
 
         # Kolmogorov and Smirnov's test, at a level of 1e-6.
         ours = [row for row in levels if row["waveform"] == name]
         peaks = vocdm.simulate_papr(waveform, symbols, blocks=50_000, **quietly)
         theirs = np.interp(column(ours, "papr_db"), peaks.papr_db, peaks.ccdf)
         assert abs(column(ours, "ccdf") - theirs).max() < 2.7 * np.sqrt(1 / int(ours[0]["blocks"]) + 1 / peaks.blocks)
+
+    # Together, the points show a bias that is too small for any one of them.
+    assert np.abs(deviations).max() < STANDARD_ERRORS
+    assert abs(sum(deviations)) / np.sqrt(len(deviations)) < STANDARD_ERRORS
 
     with tab.expect_download() as download:
         tab.click("#explorer-ber-csv")

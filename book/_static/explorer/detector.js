@@ -16,7 +16,7 @@ function explorerDetector() {
   const STEPS_A_SWEEP = 50; // of the search, for each of those rounds
   const RIDGE = 0.03; // as a share of the noise or of the signal, whichever is weaker
 
-  /** Browsers keep such an array as plain doubles, and Chromium reads it faster than a Float64Array.
+  /** NaN makes this an array of doubles from the start, which Chromium reads faster than a Float64Array.
    * @type {(length: number) => number[]} */
   const reals = (length) => Array.from({ length }, () => NaN);
   /** @type {(length: number) => Vector} */
