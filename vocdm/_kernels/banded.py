@@ -54,7 +54,7 @@ class Inverse(NamedTuple):
 
 
 @inlined
-def _dot(a: Array, a_start: int, b: Array, b_start: int, first: int, stop: int) -> ComplexLanes:
+def dot(a: Array, a_start: int, b: Array, b_start: int, first: int, stop: int) -> ComplexLanes:
     total = spread(0.0)
     for k in range(first, stop):
         total += load(a, a_start + k) * conj(load(b, b_start + k))
@@ -96,7 +96,7 @@ def real_forms(gram: Array, blocks: Array, a: Array, b: Array, forms: Array) -> 
         for j in range(K):
             total += (np.conj(left[j]) * right[j] * band[j * lags]).real
             for d in range(1, lags):
-                i = _wrapped(j + d, K)
+                i = wrapped(j + d, K)
                 total += ((np.conj(left[i]) * right[j] + np.conj(right[i]) * left[j]) * band[j * lags + d]).real
         forms[row] = total
 
@@ -120,17 +120,17 @@ def normal_equations(
             stop = min(first + TILE, K)
             for l in range(lags):
                 for j in range(done, stop + lags - 1):
-                    tap = gather(taps, rows, l * K + _wrapped(_wrapped(j, K) + _wrapped(l + offset, K), K))
+                    tap = gather(taps, rows, l * K + wrapped(wrapped(j, K) + wrapped(l + offset, K), K))
                     store(columns, (j & len(received) - 1) * lags + l, tap)
             for j in range(done, stop + lags - 1):
-                store(received, j & len(received) - 1, gather(r, rows, _wrapped(_wrapped(j, K) + offset, K)))
+                store(received, j & len(received) - 1, gather(r, rows, wrapped(wrapped(j, K) + offset, K)))
             done = stop + lags - 1
             for j in range(first, stop):
                 here = (j & len(received) - 1) * lags
                 total = spread(0.0)
                 for d in range(lags):
                     below = j + d & len(received) - 1
-                    scatter(gram, rows, j * lags + d, _dot(columns, here, columns, below * lags - d, d, lags))
+                    scatter(gram, rows, j * lags + d, dot(columns, here, columns, below * lags - d, d, lags))
                     total += load(received, below) * conj(load(columns, here + d))
                 scatter(matched, rows, j, total)
         allow_interrupt()
@@ -148,9 +148,9 @@ def dense_normal_equations(H: Array, y: Array, groups: Array, columns: Array, gr
             for j in range(K):
                 store(columns, j * size + i, gather(H, rows, i * K + j))
         for j in range(K):
-            scatter(matched, rows, j, _dot(columns, K * size, columns, j * size, 0, size))
+            scatter(matched, rows, j, dot(columns, K * size, columns, j * size, 0, size))
             for d in range(K - j):
-                scatter(gram, rows, j * K + d, _dot(columns, j * size, columns, (j + d) * size, 0, size))
+                scatter(gram, rows, j * K + d, dot(columns, j * size, columns, (j + d) * size, 0, size))
         allow_interrupt()
 
 
@@ -162,7 +162,7 @@ def unpack(band: Array, columns: Array) -> None:
         for j in range(K):
             columns[block, j, j] += band[block, j, 0]
             for d in range(1, lags):
-                i = _wrapped(j + d, K)
+                i = wrapped(j + d, K)
                 columns[block, j, i] += band[block, j, d]
                 columns[block, i, j] += np.conj(band[block, j, d])
 
@@ -178,7 +178,7 @@ def pack(columns: Array, band: Array) -> None:
 
 
 @inlined
-def _wrapped(k: int, K: int) -> int:
+def wrapped(k: int, K: int) -> int:
     return k - K if k >= K else k
 
 
@@ -202,7 +202,7 @@ def _factorise(
         store(L, here + j, inverse)
         for i in range(j + 1, min(j + b + 1, n)):
             prefetch(L, (j + b + _AHEAD) * (b + 1) + i - j)
-            entry = gather(gram, blocks, j * b + i) - _dot(L, start[i], L, here, max(i - b, 0), j)
+            entry = gather(gram, blocks, j * b + i) - dot(L, start[i], L, here, max(i - b, 0), j)
             store(L, start[i] + j, scaled(entry, inverse))
         if j < resume:
             continue
@@ -211,7 +211,7 @@ def _factorise(
             if j + K <= i + b:
                 entry += conj(gather(gram, blocks, i * b + j + K))
             if j < n:
-                entry -= _dot(L, start[i], L, here, max(first, resume), j)
+                entry -= dot(L, start[i], L, here, max(first, resume), j)
             else:
                 entry -= conj(_row_dot(factor, j, L, start[i], skip, resume))
             store(L, start[i] + j, scaled(entry, inverse))
@@ -227,8 +227,8 @@ def _row_dot(factor: Factor, i: int, x: Array, x_start: int, skip: int, resume: 
     """Return the sum of L[i, k] conj(x[k]) over k < i."""
     L, start, b = factor
     if i < len(start) - b:
-        return _dot(L, start[i], x, x_start, max(i - b, 0), i)
-    return _dot(L, start[i], x, x_start, 0, skip) + _dot(L, start[i], x, x_start, resume, i)
+        return dot(L, start[i], x, x_start, max(i - b, 0), i)
+    return dot(L, start[i], x, x_start, 0, skip) + dot(L, start[i], x, x_start, resume, i)
 
 
 @subroutine
@@ -297,22 +297,22 @@ def _sum_inverse(factor: Factor, outer: Array, M: int, negligible: float, work: 
     for i in range(n - 1, -1, -1):
         inverse = load(L, start[i] + i)
         here = (i & ring) * depth
-        slot = _wrapped(slot + depth - 1, depth)
-        residue = _wrapped(residue + M - 1, M)
+        slot = wrapped(slot + depth - 1, depth)
+        residue = wrapped(residue + M - 1, M)
         for d in range(1, depth + 1):
             below = load(L, start[i + d] + i) if d <= b and i + d < n else spread(0.0)
             if M < K:
-                below = below * (outer[i] * np.conj(outer[_wrapped(i + d, K)]))
-            store(column, _wrapped(slot + d, depth), scaled(below, spread(0.0) - inverse))
-            store(window, here + _wrapped(slot + d, depth), spread(0.0))
+                below = below * (outer[i] * np.conj(outer[wrapped(i + d, K)]))
+            store(column, wrapped(slot + d, depth), scaled(below, spread(0.0) - inverse))
+            store(window, here + wrapped(slot + d, depth), spread(0.0))
         for j in range(i + 1, last + 1):
             if j <= i + depth:
                 prefetch(L, (i - _AHEAD) * (b + 1) + j - i)
-            entry = _dot(window, (j & ring) * depth, column, 0, 0, depth)
+            entry = dot(window, (j & ring) * depth, column, 0, 0, depth)
             store(window, (j & ring) * depth + slot, entry)
             if j <= i + depth:
-                store(window, here + _wrapped(slot + j - i, depth), conj(entry))
-        entry = _dot(window, here, column, 0, 0, depth) + power(inverse)
+                store(window, here + wrapped(slot + j - i, depth), conj(entry))
+        entry = dot(window, here, column, 0, 0, depth) + power(inverse)
         store(window, here + slot, entry)
         for j in range(i, last + 1, M):
             store(sums, j - i + residue, load(sums, j - i + residue) + load(window, (j & ring) * depth + slot))
@@ -322,7 +322,7 @@ def _sum_inverse(factor: Factor, outer: Array, M: int, negligible: float, work: 
         store(floors, i, power(entry) * negligible)
         while last >= i + depth:
             end = (last & ring) * depth
-            if any_above(_dot(window, end, window, end, 0, depth), load(floors, last)):
+            if any_above(dot(window, end, window, end, 0, depth), load(floors, last)):
                 break
             last -= 1
 

@@ -4,10 +4,11 @@ import numpy as np
 from numba.np.unsafe.ndarray import to_fixed_tuple
 
 from vocdm._checks import Array
-from vocdm._kernels.complex_lanes import BLOCKS, conj, gather, load, scatter, spread, store
+from vocdm._kernels.banded import dot, wrapped
+from vocdm._kernels.complex_lanes import BLOCKS, gather, load, scatter, spread, store
 from vocdm._kernels.jit import allow_interrupt, kernel
 
-TILE = 16  # columns of H that are read in one go
+TILE = 64  # columns of H that are read in one go, each M after the last
 
 
 @kernel
@@ -22,37 +23,28 @@ def sum_by_stream(
     columns, gain_sums, energy_sums = work
     K = len(outer)
     lags = taps.shape[1] // K
-    own = -first % M
     for group in range(len(groups)):
         rows = to_fixed_tuple(groups[group], BLOCKS)
         for index in range(len(gain_sums)):
             store(gain_sums, index, spread(0.0))
             store(energy_sums, index, spread(0.0))
-        for start in range(0, K, TILE):
-            size = min(TILE, K - start)
-            for l in range(lags):
-                for j in range(size):
-                    k = start + j + l - K * (start + j + l >= K)
-                    store(columns, j * lags + l, gather(taps, rows, l * K + k) * np.conj(outer[np.uintp(k)]))
-            for j in range(size):
-                here = j * lags
-                phase = outer[(start + j - first) % K]
-                stream = (start + j + own) % M
-                for l in range(own, lags, M):
-                    index = l - own + stream
-                    store(gain_sums, index, load(gain_sums, index) + load(columns, here + l) * phase)
-                stream = (start + j) % M
-                for top in range(min(M, lags)):
-                    step = 0
-                    while top + step < lags:
-                        total = load(energy_sums, step + stream)
-                        l = here + top
-                        while l + step < here + lags:
-                            total += load(columns, l + step) * conj(load(columns, l))
-                            l += M
-                        store(energy_sums, step + stream, total)
-                        step += M
-                    stream = stream + 1 if stream + 1 < M else 0
+        for stream in range(M):
+            for start in range(stream, K, TILE * M):
+                size = min(TILE, (K - start + M - 1) // M)
+                column = (start - first) % K
+                for l in range(lags):
+                    gain = spread(0.0)
+                    for j in range(size):
+                        k = wrapped(start + j * M + l, K)
+                        entry = gather(taps, rows, l * K + k) * np.conj(outer[np.uintp(k)])
+                        store(columns, l * TILE + j, entry)
+                        gain += entry * outer[np.uintp(wrapped(column + j * M, K))]
+                    m = (stream + l) % M
+                    if (first + l) % M == 0:
+                        store(gain_sums, l - l % M + m, load(gain_sums, l - l % M + m) + gain)
+                    for step in range(0, l + 1, M):
+                        product = dot(columns, l * TILE, columns, (l - step) * TILE, 0, size)
+                        store(energy_sums, step + m, load(energy_sums, step + m) + product)
         for index in range(len(gain_sums)):
             scatter(gains, rows, index, load(gain_sums, index))
             scatter(energies, rows, index, load(energy_sums, index))

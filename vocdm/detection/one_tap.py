@@ -27,8 +27,10 @@ def one_tap(taps: Taps, r: Array, transform: Transform, prior: Array, noise_vari
         r = convolve(blocks, early.reshape(-1, K), r.reshape(-1, K)).reshape(r.shape)
 
     power = np.maximum(gain.real**2 + gain.imag**2, _LEAST_GAIN * noise_variance)
-    interference = np.maximum(energy - power, 0)
-    return prior + transform.invert(r) * gain.conj() * (1 / power), (noise_variance + interference) / power
+    estimate = transform.invert(r) * gain.conj()
+    estimate *= 1 / power
+    estimate += prior
+    return estimate, (noise_variance + np.maximum(energy - power, 0)) / power
 
 
 def _fourier_diagonals(taps: Array, first: int, transform: Transform) -> tuple[Array, Array]:
@@ -46,8 +48,8 @@ def _fourier_diagonals(taps: Array, first: int, transform: Transform) -> tuple[A
     sum_by_stream(kernel_array(taps).reshape(n, -1), first, outer, M, lane_groups(np.arange(n)), work, *sums)
 
     def over_symbols(values: Array, shifts: Array) -> Array:
-        tones = np.exp(-2j * np.pi / K * np.outer(shifts, np.arange(N))) / N
-        return np.tensordot(values.reshape(n, -1, M), tones, (1, 0)).swapaxes(1, 2)
+        tones = (np.exp(-2j * np.pi / K * np.arange(K)) / N).take(np.outer(shifts, np.arange(N)) % K)
+        return (values.reshape(n, -1, M).mT.reshape(n * M, -1) @ tones).reshape(n, M, N).mT
 
     sums[1, :, M:] *= 2  # for the mirrored diagonals
     return over_symbols(sums[0], steps + first + -first % M), over_symbols(sums[1], steps).real

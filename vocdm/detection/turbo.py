@@ -126,7 +126,7 @@ class FrameReceiver:
         rounds = _CAREFUL_ROUNDS if is_careful else ROUNDS if self._kind in ("turbo", "ep") else 1
         shape = len(noise), *r.shape[1:]
         symbol_mean, symbol_variance = moments(self._alphabet)
-        prior = Gaussian(np.full(shape, symbol_mean), np.full(shape, symbol_variance))
+        prior = Gaussian(np.broadcast_to(symbol_mean, shape), np.broadcast_to(symbol_variance, shape))
         last_taps = Taps(taps.gains.copy(), taps.first) if estimator and rounds > 1 else taps
         received = Received(np.empty((shape[0], self._code.k), np.uint8), np.zeros(shape[0], bool), taps, last_taps)
         is_quiet = noise.mean(axis=(1, 2)) < _QUIET * self._alphabet.minimum_distance**2
@@ -136,7 +136,7 @@ class FrameReceiver:
         equaliser = LMMSE(taps, r, transform, self._antennas) if self._kind in ("turbo", "ep", "lmmse") else None
 
         for rounds_left in reversed(range(rounds)):
-            sent = Gaussian(self._pilots + self._amplitudes * prior.mean, self._amplitudes**2 * prior.variance)
+            sent = self._with_pilots(prior)
             if equaliser:
                 extrinsic = self._data_part(*equaliser.extrinsic(*sent, noise))
             elif callable(self._kind):
@@ -172,7 +172,7 @@ class FrameReceiver:
             if estimator:
                 # The posterior means lean towards this very noise, so as pilots they would bias the estimate.
                 # The next prior has that part taken out.
-                symbols = self._at_each_antenna(self._pilots + self._amplitudes * prior.mean)
+                symbols = self._at_each_antenna(self._with_pilots(prior).mean)
                 taps, error_power = estimator.refined(
                     r, symbols, self._at_each_antenna(prior.variance / symbol_variance)
                 )
@@ -204,6 +204,11 @@ class FrameReceiver:
         precision = 1 / variance.reshape(len(prior), self._antennas, *prior.shape[1:])
         total = precision.sum(axis=1)
         return (precision * mean.reshape(precision.shape)).sum(axis=1) / total, 1 / total
+
+    def _with_pilots(self, data: Gaussian) -> Gaussian:
+        if not self._pilots.any():
+            return data
+        return Gaussian(self._pilots + self._amplitudes * data.mean, self._amplitudes**2 * data.variance)
 
     def _data_part(self, mean: Array, variance: Array) -> Gaussian:
         """Take out the pilots and the data's amplitudes. What this gives where there are no data is never used."""

@@ -14,6 +14,7 @@ from vocdm.coding.frame_codes import FrameCode, NoCode, SplitLDPC, frame_code
 from vocdm.detection.equations import check_band, convolve
 from vocdm.detection.own_receivers import name_of
 from vocdm.detection.segments import check_estimable
+from vocdm.detection.transforms import transform_of
 from vocdm.detection.turbo import FrameReceiver, Received
 from vocdm.model.amplifier import Amplifier, DrivenAmplifier, drive
 from vocdm.model.channel import white_gaussian
@@ -49,6 +50,8 @@ class Chain:
         assumed = own_fading if link.assume is None else FrameFading(frame, link.assume, "assume")
         self.lags = _covering(own_fading.lags, assumed.lags, frame.waveform.K)
         self.receiver = FrameReceiver(frame, self._mapping, self.code, link.receiver, assumed, link.antennas)
+        self._sources = np.zeros(frame.pilots.shape, np.intp)  # which of the code's symbols each place sends
+        self._sources.flat[self.receiver.places] = np.arange(frame.data_symbols)
 
     def _check_estimator(self) -> None:
         if not self.frame.pilots.any():
@@ -77,10 +80,11 @@ class Chain:
         frame = self.frame
         size = self._mapping.bits_per_symbol
         bits = self.code.encode(message).reshape(len(message), -1, size)
-        labels = sum(bits[..., bit] << (size - 1 - bit) for bit in range(size))
-        data = np.zeros((len(message), frame.pilots.size), complex)
-        data[:, self.receiver.places] = self._mapping.points.take(labels)
-        return frame.waveform.modulate(frame.pilots + frame.amplitudes * data.reshape(-1, *frame.pilots.shape))
+        labels: Any = sum(bits[..., bit] << (size - 1 - bit) for bit in range(size))
+        symbols = self._mapping.points.take(labels.take(self._sources, axis=1))
+        if frame.pilots.any():
+            symbols = frame.pilots + frame.amplitudes * symbols
+        return transform_of(frame.waveform).apply(symbols)
 
     def propagate(
         self, x: Array, h: Array, noise_variance: float, impairing: np.random.Generator, rng: np.random.Generator
