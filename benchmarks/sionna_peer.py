@@ -21,9 +21,9 @@ def least_seconds_each(job: Callable[[int], object]) -> float:
     job(1)
     times = []
     for batch in BATCHES * 2:
-        start = time.perf_counter()
+        start = time.process_time()
         job(batch)
-        times.append((time.perf_counter() - start) / batch)
+        times.append((time.process_time() - start) / batch)
     return min(times)
 
 
@@ -31,6 +31,8 @@ def decode(file: Path) -> float:
     llr = torch.from_numpy(-np.load(file))  # its LLRs are log P(1)/P(0)
     decoder = LDPC5GDecoder(LDPC5GEncoder(1024, 2048), num_iter=20)
     np.save(file.with_name("decisions.npy"), torch.cat([decoder(part) for part in llr.split(32)]).numpy())
+    layered = LDPC5GDecoder(LDPC5GEncoder(1024, 2048), num_iter=20, cn_schedule="layered")
+    np.save(file.with_name("layered.npy"), torch.cat([layered(part) for part in llr.split(32)]).numpy())
     return least_seconds_each(lambda batch: decoder(llr[:batch]))
 
 

@@ -14,6 +14,7 @@ from vocdm.detection.transforms import Transform
 from vocdm.model.fading import Taps
 
 _HOPELESS = 0.02  # A coefficient with less energy than this in a whole window, beside σ², is estimated as 0.
+_LEEWAY = 2.0  # how far chance may take a refined estimate's squared step beyond its mean
 
 
 class Estimate(NamedTuple):
@@ -65,11 +66,11 @@ class Estimator:
             h[frame] = self._apply(its_filter, y[frame, None])[0]
             error_power[frame] = its_filter.error_power
         # Further pilots move an LMMSE estimate, in mean square, by as much as they lower its error. Soft symbols that
-        # move it further have been led by the noise, or by the estimate's own error, so the step is cut to that size.
+        # move it much further have been led by the noise, or by the estimate's own error, so the step is cut short.
         step = h - first
         moved = np.vecdot(step, step).real.mean(axis=1)
-        expected = np.maximum(self._pilot_filter.error_power - error_power, 0).mean(axis=(1, 2))
-        step *= np.sqrt(expected / np.maximum(moved, expected + 1e-300))[:, None, None]
+        allowed = _LEEWAY * np.maximum(self._pilot_filter.error_power - error_power, 0).mean(axis=(1, 2))
+        step *= np.sqrt(allowed / np.maximum(moved, allowed + 1e-300))[:, None, None]
         return Estimate(self._taps(first + step), error_power)
 
     def _taps(self, h: Array) -> Taps:
