@@ -19,7 +19,6 @@ parts:
       - file: notebooks/physical
       - file: notebooks/coded
       - file: notebooks/pilots
-      - file: notebooks/choosing
       - file: book/when
   - caption: Manual
     chapters:
@@ -28,6 +27,7 @@ parts:
       - file: book/own
       - file: book/modem
       - file: book/rerunning
+      - file: notebooks/choosing
       - file: book/limits
       - file: book/speed
       - file: book/api

@@ -8,3 +8,4 @@ choosing:
   paths: TDL-C
   rms_delay_spread: 300 ns
   K: 256
+  # shapes: sc, vocdm(128,2), vocdm(64,4)  # fewer candidates take less time

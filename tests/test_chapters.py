@@ -82,7 +82,7 @@ def test_visible_cells_use_public_names(notebook):
                     r"import (vocdm|numpy as np|matplotlib\.pyplot as plt)|from vocdm import paper", ast.unparse(node)
                 )
             if isinstance(node, ast.Attribute):
-                assert node.attr in vocdm.__all__ or ast.unparse(node.value) != "vocdm"
+                assert node.attr in [*vocdm.__all__, "plot"] or ast.unparse(node.value) != "vocdm"
                 assert not re.match("_[^_]", node.attr)
 
 
@@ -204,15 +204,22 @@ def ranking(folder):
 def test_a_slow_link_gets_single_carrier(tmp_path):
     link = {"K": 6, "speed_kmh": 3, "paths": str(ROOT / "examples" / "paths.csv"), "within_db": 1}
     _, said = run(notebook_path("choosing"), tmp_path, FEW | link)
-    assert "take SC.**" in said
+    assert "take SC**" in said
     assert {"SC", "AFDM", "OTFS(2,3)", "rotated OTFS(2,3)"} <= ranking(tmp_path).keys()
 
 
 def test_a_payload_brings_cp_ofdm_into_the_ranking(tmp_path):
     link = {"K": 32, "bandwidth": "480 kHz", "payload": 64, "frame_blocks": 2, "pilots": 0.125, "rivals": "afdm"}
-    _, said = run(notebook_path("choosing"), tmp_path, FEW | link)
-    assert "For 10 % BLER on this link, take" in said
+    _, said = run(notebook_path("choosing"), tmp_path, FEW | link | {"shapes": "sc"})
+    assert "For a BLER of 0.1 on this link, take" in said
     assert {name.partition(",")[0] for name in ranking(tmp_path)} >= {"2 x OFDM(32)", "4 x OFDM(16)"}
+
+
+def test_each_ofdm_spacing_has_5gs_prefix(tmp_path):
+    link = {"K": 128, "bandwidth": "1.92 MHz", "delay_spread": 0, "payload": 128, "shapes": "sc", "rivals": "sc"}
+    run(notebook_path("choosing"), tmp_path, FEW | link)
+    rows = ranking(tmp_path)
+    assert [rows[name]["prefix"] for name in ("SC(128)", "2 x OFDM(64)", "4 x OFDM(32)")] == ["0", "4", "2"]
 
 
 def test_real_symbols_meet_their_usual_low_peak_rival(tmp_path):
@@ -242,11 +249,32 @@ def test_two_chirp_rates_are_named_by_their_rates():
     assert names(turned) == ["rotated AFDM, c1 = 0.125", "rotated AFDM, c1 = 0.375"]
 
 
-def test_a_leakage_limit_that_cannot_be_met_charges_all_alike(tmp_path):
-    run(notebook_path("choosing"), tmp_path, FEW | {"K": 2, "aclr_db": 400})
-    rows = ranking(tmp_path).values()
-    assert {row["back-off (dB)"] for row in rows} == {"60.0"}
-    assert all(row["BER, same amplifier"] == row["BER, this link"] for row in rows)
+def test_candidates_that_cannot_meet_the_leakage_limit_keep_their_rows(tmp_path):
+    _, said = run(notebook_path("choosing"), tmp_path, FEW | {"K": 2, "aclr_db": 400})
+    rows = ranking(tmp_path)
+    assert "No candidate reaches" in said and {"SC", "OCDM", "AFDM"} <= rows.keys()
+    assert all("no back-off is enough" in row["reason"] for row in rows.values())
+
+
+def test_a_satellite_link_backs_off_until_the_distortion_allows_its_error_rate(tmp_path):
+    link = {"carrier_frequency": 2e9, "speed_kmh": "7.5 km/s", "bandwidth": 960e3, "paths": "TDL-D"}
+    link |= {"rms_delay_spread": 30e-9, "K": 16, "constellation": "16qam", "detector": "lmmse", "aclr_db": 20}
+    namespace, said = run(notebook_path("choosing"), tmp_path, FEW | link | {"shapes": "vocdm(2,8)", "rivals": "afdm"})
+    row = namespace["table"]["VOCDM(2,8)"]
+    at_the_limit = row.link.replace(amplifier=vocdm.Amplifier(aclr_db=20))
+    assert at_the_limit.simulate(60, n_jobs=1).ber[0] > 5e-3
+    assert row.link.simulate(row.snr_db, n_jobs=1).ber[0] < 3e-3
+    assert list(namespace["table"]) == ["VOCDM(2,8)", "AFDM"] and "common Doppler shift" in said
+
+
+def test_a_second_antenna_lowers_the_total_and_has_no_bound(tmp_path):
+    def single_carrier(antennas):
+        run(notebook_path("choosing"), tmp_path, FEW | {"K": 4, "shapes": "sc", "rivals": "sc", "antennas": antennas})
+        return ranking(tmp_path)["SC"]
+
+    one, two = single_carrier(1), single_carrier(2)
+    assert float(two["same amplifier (dB)"]) < float(one["same amplifier (dB)"]) - 4
+    assert one["matched-filter bound"] and not two["matched-filter bound"]
 
 
 @pytest.mark.parametrize("samples", [0, 1, 2])

@@ -110,7 +110,7 @@ class Chapter(Record):
             if isinstance(value, Constellation):  # it stays the name, or the points, that the reader wrote
                 found[name] = value.points.tolist() if value.name == "own" else value.name
         if "K" in found:
-            found["shapes"] = automatic.all_shapes(run.K)
+            found.setdefault("shapes", automatic.all_shapes(run.K))
         if "L" in found or "paths" in found:
             found["channel"] = run.get("link", run.channel)
         if "K" in found and not found.keys() & {"L", "Q"}:

@@ -22,6 +22,7 @@ from vocdm.model.fading import Taps
 from vocdm.model.frame import Frame
 
 _ENTRIES_AT_ONCE = 2**18
+_MAX_PRODUCT_K = 24  # Up to here, one matrix product is faster than many short FFTs.
 
 
 def can_detect(detector: Any, frame: Frame) -> bool:
@@ -59,6 +60,9 @@ def by_matrices(decide: Callable[..., Array], frame: Frame, antennas: int, taps:
     """
     K = frame.waveform.K
     transform = transform_of(frame.waveform)
+    if K <= _MAX_PRODUCT_K:
+        inverse = transform.invert(np.eye(K, dtype=complex))
+        transform = transform._replace(invert=lambda x: (x.reshape(-1, K) @ inverse).reshape(x.shape))
     gains, samples = (
         x.reshape(-1, antennas, *x.shape[1:]).swapaxes(1, 2).reshape(-1, antennas, *x.shape[2:])
         for x in (taps.gains, r)
@@ -94,7 +98,7 @@ def _dense_labels(
     for columns in is_data[:1] if is_data.all() else np.unique(is_data, axis=0):
         if columns.any():
             blocks = (is_data == columns).all(axis=1)
-            narrow = H[blocks][..., columns]
+            narrow = H if is_data.all() else H[blocks][..., columns]
             if detector == "ml":
                 _, rows, K = narrow.shape
                 found = MLDetector(rows, K, alphabet, noise_variance, WORK_LIMIT).labels(y[blocks], narrow)

@@ -88,6 +88,12 @@ def stored(heading: str, value: Any) -> Row:
     return {heading: value if isinstance(value, Real) else shown("", value)}
 
 
+def needs(row: Any) -> tuple[RequiredSnr, RequiredSnr]:
+    """Return the SNR and the total of a comparison's row, each with its interval, as cells for a table."""
+    total = RequiredSnr(row.total_db, row.low, row.high)
+    return total if np.isinf(row.backoff_db) else RequiredSnr(*(end - row.backoff_db for end in total)), total
+
+
 def told_apart(rows: list[Row]) -> list[Row]:
     """Replace the waveforms and frames in a table by names that no two different ones share."""
     cells = {id(cell): cell for row in rows for cell in row.values() if isinstance(cell, Waveform | Frame)}

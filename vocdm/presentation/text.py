@@ -8,11 +8,14 @@ from typing import Any
 import numpy as np
 
 from vocdm._checks import Array
+from vocdm.analysis.comparison.table import Comparison
 from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.curve import RequiredSnr, margin_of
 from vocdm.model.tdl import TDLChannel
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
+_SLOWEST_RADIO = 1e7  # m/s
+_FASTEST_AIRCRAFT_KMH = 4000
 
 
 def escape(value: Any) -> str:
@@ -52,6 +55,8 @@ def snr_with_margin(needed: RequiredSnr) -> str:
     >>> snr_with_margin(RequiredSnr(4.62, 4.46, 4.82)), snr_with_margin(RequiredSnr(np.inf, 40, np.inf))
     ('4.6\xa0±\xa00.2', 'over 40')
     """
+    if needed.low == np.inf:
+        return "no result"
     if not np.isfinite(needed.snr_db):
         return f"over {needed.low:.3g}" if needed.snr_db > 0 else f"under {needed.high:.3g}"
     value = f"{round(needed.snr_db, 1) + 0.0:.1f}".replace("-", "−")
@@ -69,6 +74,37 @@ def link(channel: TDLChannel, K: int) -> str:
         f"{channel.max_doppler:,.4g} Hz, which is {channel.max_doppler * K / channel.sampling_rate:.2g} cycles "
         f"in a block of {K}."
     )
+
+
+def pick(table: Comparison) -> str:
+    """Name the contestant with the lowest total, those that tie with it, and the next."""
+    if not table.best:
+        return f"**No candidate reaches {table._target()}.** The chart says why."
+    first, *tied = table.best
+    row = table[first]
+    words = f"**For {table._target()} on this link, take {escape(first)}**, at a back-off of {row.backoff_db:.1f} dB."
+    if tied:
+        words += f" It ties with {escape(listing(tied))}."
+    if behind := [name for name in table._ranked() if name not in table.best and not table[name].reason]:
+        lead = snr_with_margin(RequiredSnr(*table.lead(first, behind[0])))
+        words += f" Next comes {escape(behind[0])}, {lead} dB behind."
+    return words
+
+
+def left_out(speed_kmh: float, wave_speed: float) -> str:
+    """Say what the channel model leaves out for a link that moves so fast, where waves travel at so many m/s."""
+    words = "The model takes the timing and the carrier as perfectly tracked."
+    if wave_speed < _SLOWEST_RADIO and speed_kmh:
+        words += (
+            f" Motion also stretches sound in time, here by up to {percent(speed_kmh / 3.6 / wave_speed)}. "
+            "The model only shifts frequencies, so a real receiver must resample first."
+        )
+    elif speed_kmh > _FASTEST_AIRCRAFT_KMH:
+        words += (
+            " A satellite's speed gives mostly one common Doppler shift, which a receiver removes, and not the Jakes "
+            "spread simulated here. Set `max_doppler` to the spread that remains."
+        )
+    return words
 
 
 def error_rate(curve: BerCurve, point: int = -1) -> str:

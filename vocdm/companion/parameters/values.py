@@ -12,7 +12,7 @@ import numpy as np
 
 from vocdm import _checks
 from vocdm.companion.parameters import path_files, units, waveform_lists
-from vocdm.link.rules import DETECTORS
+from vocdm.link.rules import DETECTORS, MAX_ANTENNAS
 from vocdm.model.bem import DELAY_PROFILES, DOPPLER_PROFILES
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import constellation
@@ -22,7 +22,7 @@ AUTO = "auto"
 PROFILES = ("quick", "paper", "full")
 MAX_SNR_POINTS = 200
 MAX_MAP_SIDE = 8
-WAVEFORM_LISTS = ("waveforms", "long_waveforms", "rivals", "enumerated")
+WAVEFORM_LISTS = ("waveforms", "long_waveforms", "shapes", "rivals", "enumerated")
 
 
 def is_auto(value: Any) -> bool:
@@ -221,6 +221,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     **dict.fromkeys(("min_block_errors", "max_blocks", "long_block_errors", "long_blocks"), partial(_whole, 1, 10**15)),
     **dict.fromkeys(("min_frame_errors", "max_frames", "trial_frames", "payload"), partial(_whole, 1, 10**15)),
     "frame_blocks": partial(_whole, 1, 256),
+    "antennas": partial(_whole, 1, MAX_ANTENNAS),
     **dict.fromkeys(("snr_db", "high_snr_db"), _snrs),
     "carrier_frequency": partial(_positive, units.FREQUENCY),
     "max_doppler": partial(_at_least_zero, units.FREQUENCY),
