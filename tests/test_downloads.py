@@ -1,5 +1,6 @@
 """The source and the notebooks that the site offers."""
 
+import ast
 import os
 import re
 import subprocess
@@ -12,7 +13,7 @@ import pytest
 
 from vocdm.companion.building import downloads
 from vocdm.companion.building.markup import as_chapter
-from vocdm.companion.sources import NOTEBOOKS, ROOT, notebook_path
+from vocdm.companion.sources import NOTEBOOKS, ROOT
 
 
 def contents(path):
@@ -45,9 +46,8 @@ def test_a_downloaded_notebook_stands_alone(name):
     words = "\n".join(cell.source for cell in cells if cell.cell_type == "markdown")
     assert f"pip install ./{downloads.ARCHIVE}" in cells[0].source
     assert not re.findall(r"\]\((?!https://|#|attachment:).*?\)", words)
-    assert [cell for cell in cells if cell.cell_type == "code"] == [
-        cell for cell in nbformat.read(notebook_path(name), 4).cells if cell.cell_type == "code"
-    ]
+    assert not re.findall(r"\.(?:md|ipynb)\b[^ ]*\)", "\n".join(cell.source for cell in cells))
+    ast.parse("\n".join(cell.source for cell in cells if cell.cell_type == "code"))
 
 
 def test_a_chapter_links_to_a_repository_only_if_one_is_known(monkeypatch):

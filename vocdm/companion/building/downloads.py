@@ -54,7 +54,7 @@ def write_archive(path: Path) -> None:
 def standalone(name: str) -> bytes:
     """Return the notebook with a word on installing, and without links to pages that do not come with it."""
     notebook = nbformat.read(notebook_path(name), 4)
-    for cell in (cell for cell in notebook.cells if cell.cell_type == "markdown"):
+    for cell in notebook.cells:  # Captions in code cells have links too.
         cell.source = PAGE_LINK.sub(r"\1", cell.source)
     notebook.cells[0].source += (
         f"\n\n> **To run this notebook,** use Python 3.11 or later. Save `{ARCHIVE}` from the book beside it, run "
