@@ -77,6 +77,8 @@ def names(results: Sequence[Any], with_settings: bool = True) -> list[str]:
     """
     subjects = [subject_of(result) for result in results]
     settings = [settings_of(result) for result in results]
+    if all(isinstance(subject, Frame) for subject in subjects):  # A frame's name gives the length of its blocks.
+        settings = [each | {"block": ""} for each in settings]
     found = [_title(subject) for subject in subjects]
     if with_settings:
         found = _extended(found, settings, range(len(found)))
