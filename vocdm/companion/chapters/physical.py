@@ -13,7 +13,9 @@ OUTLINE = Outline(
         "snr_db": lambda run: [defaults.shift_db(run) + 6.0 + 2 * step for step in range(6)],
         "min_block_errors": lambda run: defaults.effort(run).cheap_block_errors,
         "max_blocks": lambda run: defaults.max_blocks(run, share=0.1 if run.profile == "quick" else 0.006),
+        "long_block_errors": lambda run: min(run.min_block_errors, 64),
+        "long_blocks": lambda run: max(defaults.usual("long_blocks", run) // 5, 32),
     },
     inherits={"K": "lmmse"},
-    fixed=("block", "symbols"),
+    fixed=("symbols",),
 )

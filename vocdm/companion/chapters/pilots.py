@@ -1,14 +1,19 @@
 from vocdm.companion.chapters import Outline
-from vocdm.companion.parameters import automatic, cautions
+from vocdm.companion.parameters import automatic, cautions, defaults
+
+_RACED = "balanced sc balanced_otfs afdm"
 
 OUTLINE = Outline(
     title="Pilots",
-    build_order=50,  # late enough to find what it shares with the coded chapter in the checkpoints
+    build_order=50,
     largest_K=240,
     auto={
-        "long_waveforms": lambda run: automatic.lineup("balanced sc balanced_otfs afdm", run.large_K, run.link),
+        "long_waveforms": lambda run: automatic.lineup(_RACED, run.large_K, run.link)[
+            : 2 if run.profile == "quick" else 4
+        ],
+        "within_db": lambda run: 1.4 * defaults.effort(run).within_db,
     },
-    unused=cautions.without_delay_spread,
+    unused=lambda run: [*cautions.without_delay_spread(run), (["trial_frames"], True, "compare decides how many")],
     inherits={"large_K": "physical"},
     not_shared=("K",),  # it is that of an illustration, which needs room for guards
 )
