@@ -132,3 +132,15 @@ def test_the_command_refuses_it_too(capsys):
 def test_the_turbo_rounds_do_not_spoil_the_estimate(frame, channel, payload, snr_db, frames, most):
     curve = Link(frame, channel, "qpsk", payload).simulate(snr_db, max_frames=frames, n_jobs=1)
     assert curve.estimate_error[0] <= most * curve.first_estimate_error[0]
+
+
+@pytest.mark.parametrize(
+    "channel", [EVA, two_paths(0.001), TDLChannel([0, 2], [0, -3], max_doppler=0, sampling_rate=1)]
+)
+def test_the_interference_on_each_sample_follows_the_echoes(channel, rng):
+    frame = lattice(Frame(SC(144), 1, 3))
+    share = rng.random((1, 144))
+    found = Interference(Segments(frame, channel), transform_of(frame.waveform), frame.amplitudes)(share)
+    fading = FrameFading(frame, channel)
+    H = frame_matrices(fading.taps(fading.channel.covariance_root.T[:, None]))
+    assert_allclose(found, np.matvec((np.abs(H) ** 2).sum(axis=0), share * frame.amplitudes**2), atol=1e-8)
