@@ -1,16 +1,14 @@
 from vocdm.companion.chapters import Outline
 from vocdm.companion.parameters import automatic, cautions, defaults
 
-_RACED = "balanced sc balanced_otfs afdm"
+_RACED = {"quick": "balanced sc"} | dict.fromkeys(["paper", "full"], "balanced sc balanced_otfs afdm")
 
 OUTLINE = Outline(
     title="Pilots",
     build_order=50,
     largest_K=240,
     auto={
-        "long_waveforms": lambda run: automatic.lineup(_RACED, run.large_K, run.link)[
-            : 2 if run.profile == "quick" else 4
-        ],
+        "long_waveforms": lambda run: automatic.lineup(_RACED[run.profile], run.large_K, run.link),
         "within_db": lambda run: 1.4 * defaults.effort(run).within_db,
     },
     unused=lambda run: [*cautions.without_delay_spread(run), (["trial_frames"], True, "compare decides how many")],
