@@ -116,6 +116,22 @@ def receivers() -> None:
         row(f"turbo, {str(frame).partition(', ')[2]}, against that", snr_db, found, cost, cost / known)
 
 
+def between_the_ends() -> None:
+    table("turbo VOCDM(64,16) on EVA, at 10 % BLER", "SNR (dB)", "BLER", "ms a frame", "ratio")
+    plain = vocdm.Link(OURS, EVA, "qpsk", OURS.samples)
+    links = {
+        "nothing added": plain,
+        "two antennas": plain.replace(antennas=2),
+        "an amplifier": plain.replace(amplifier=vocdm.Amplifier(aclr_db=30)),
+    }
+    costs = []
+    for name, link in links.items():
+        snr_db = round(link.required_snr(0.1, n_jobs=1, progress=False).snr_db, 1)
+        job = partial(link.simulate, snr_db, min_errors=10**9, max_frames=1000, n_jobs=1, progress=False)
+        costs.append(least_seconds(job))
+        row(name, snr_db, job().bler[0], costs[-1], costs[-1] / costs[0])
+
+
 def lattice(frame: Frame) -> Frame:
     block, symbol = np.indices(frame.pilots.shape)
     return frame.with_pilots((symbol + 4 * block) % 8 == 0)
@@ -173,4 +189,5 @@ def against_size() -> None:
 if __name__ == "__main__":
     against_sionna()
     receivers()
+    between_the_ends()
     against_size()
