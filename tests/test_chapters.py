@@ -209,7 +209,7 @@ def test_a_slow_link_gets_single_carrier(tmp_path):
 
 
 def test_a_payload_brings_cp_ofdm_into_the_ranking(tmp_path):
-    link = {"K": 32, "bandwidth": "480 kHz", "payload": 64, "frame_blocks": 2, "pilots": 0.125, "rivals": "afdm"}
+    link = {"K": 32, "bandwidth": "480 kHz", "payload": 64, "frame_blocks": 2, "pilots": 0.125, "rivals": "ofdm"}
     _, said = run(notebook_path("choosing"), tmp_path, FEW | link | {"shapes": "sc"})
     assert "For a BLER of 0.1 on this link, take" in said
     assert {name.partition(",")[0] for name in ranking(tmp_path)} >= {"2 x OFDM(32)", "4 x OFDM(16)"}

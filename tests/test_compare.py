@@ -345,3 +345,10 @@ def test_an_open_interval_ties_with_nobody():
     assert races.are_tied((5, 4.8, 5.2), (5.3, 5.1, 5.5))
     assert not races.are_tied((5, 4.8, 5.2), (25, -math.inf, math.inf))
     assert not races.are_tied((math.inf, 14, math.inf), (math.inf, 14, math.inf))
+
+
+def test_a_clear_winners_own_total_is_measured_closely_on_request():
+    link = vocdm.Link(vocdm.SC(4), vocdm.BEMChannel(1, 0), "bpsk")
+    contestants = {"SC": link, "OFDM": link.replace(frame=vocdm.OFDM(4), constellation="16qam")}
+    rough, close = (vocdm.compare(contestants, 0.01, bound_best=flag, n_jobs=1)["SC"] for flag in (False, True))
+    assert close.high - close.total_db <= 0.2 < rough.high - rough.total_db

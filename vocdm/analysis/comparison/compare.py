@@ -27,6 +27,7 @@ def compare(
     *,
     within_db: float = 0.2,
     rough_beyond_db: float = 0.5,
+    bound_best: bool = False,
     seed: int = 0,
     n_jobs: int | None = -1,
     checkpoint: PathLike | None = None,
@@ -37,7 +38,7 @@ def compare(
     The lowest *total* wins, which is the SNR plus the amplifier's back-off. Links on one channel meet the same fades.
 
     ``within_db`` bounds the 95 % margin of the best one's lead over each of the others. The totals' own margins are
-    mostly wider; only a contestant with no rival has its own bounded. One that is surely more than
+    mostly wider; the best one's is bounded too if it has no rival, or with ``bound_best``. One that is surely more than
     ``rough_beyond_db`` behind is measured no further, and keeps a wider margin. ``math.inf`` measures every lead.
 
     A contestant is a :class:`Link`, or a list of options. These race until the rest are surely no more than
@@ -56,7 +57,8 @@ def compare(
         raise ValueError(f'contestants must map names to links, as in {{"OFDM": link}}; got {contestants!r:.80}')
     if rough_beyond_db != math.inf:
         rough_beyond_db = _checks.number("rough_beyond_db", rough_beyond_db, 0)
-    goal = Goal(_checks.error_rate("rate", rate), _checks.positive("within_db", within_db), rough_beyond_db)
+    within_db = _checks.positive("within_db", within_db)
+    goal = Goal(_checks.error_rate("rate", rate), within_db, rough_beyond_db, bound_best=bool(bound_best))
 
     offered = {name: [_made(name, option) for option in _listed(given)] for name, given in contestants.items()}
     links = {name: [link for link in options if isinstance(link, Link)] for name, options in offered.items()}

@@ -28,6 +28,7 @@ class Goal(NamedTuple):
     within_db: float
     rough_beyond_db: float = math.inf
     highest_db: float = MAX_SNR_DB
+    bound_best: bool = False
 
 
 class Search:
