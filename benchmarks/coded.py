@@ -138,7 +138,7 @@ def lattice(frame: Frame) -> Frame:
 
 
 def with_pilots(frame: Frame, doppler: float, frames: int) -> tuple[float, float, float, int, float | str]:
-    """Return the milliseconds for the first frame and each further one, the BLER, the memory and the estimate's error."""
+    """Return the ms for the first frame and each further one, the BLER, the memory and the estimate's error."""
     channel = TDLChannel.standard("EVA", max_doppler=doppler, sampling_rate=960e3)
     job = partial(simulate, lattice(frame), channel, 10)
     first = timed(lattice(frame), channel, 10, 1)[0]
