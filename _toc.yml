@@ -19,6 +19,7 @@ parts:
       - file: notebooks/physical
       - file: notebooks/coded
       - file: notebooks/pilots
+      - file: notebooks/interference
       - file: book/when
   - caption: Manual
     chapters:

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
 from importlib import import_module
+from types import ModuleType
 from typing import Any
 
 Rule = Callable[[Any], Any]  # takes the run's Settings
@@ -30,6 +31,7 @@ class Outline:
     not_shared: tuple[str, ...] = ()  # parameters that a value for the whole book does not reach
     # Its results keep these settings as the parameters gave them. One that has others withholds the conclusions.
     fixed: tuple[str, ...] = ("block", "symbols", "channel")
+    claims: ModuleType | None = None  # those that the notebook judges, if `chapter` has no name for them
 
 
 def outline(notebook: str) -> Outline:

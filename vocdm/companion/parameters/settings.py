@@ -150,7 +150,7 @@ class Settings:
     def _waveforms(self, name: str) -> list[Waveform]:
         K = self.large_K if name == "long_waveforms" else self.K
         is_on_the_link = name == "long_waveforms" and "paths" in self.given
-        model: Channel = self.link if is_on_the_link or self.model is None else self.model
+        model: Channel = self.get("link", self.channel) if is_on_the_link or self.model is None else self.model
         items = [AUTO] if is_auto(self.given[name]) else self.given[name]
         built = [None if is_auto(item) else waveform_lists.build(item, K, model) for item in items]
         identify = self._identify

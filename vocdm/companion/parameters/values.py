@@ -251,6 +251,8 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "roll_off": _up_to_one,
     "profile": partial(_word, PROFILES),
     "design_snr_db": _one_snr,
+    "sir_db": partial(units.read, units.LEVEL),
+    "burst_samples": partial(_whole, 1, 16_384),
     "blocks": partial(_whole, 100, 10**12),
     "samples": partial(_whole, 0, 10**12),
     "oversampling": partial(_whole, 2, 32),
