@@ -13,7 +13,7 @@ from vocdm.companion import record
 
 FEW = {
     **{"profile": "quick", "n_jobs": 1, "max_blocks": 1000, "long_blocks": 32, "samples": 1000, "blocks": 1000},
-    **{"max_N": 8, "large_K": 35, "snr_db": "0:10:20", "high_snr_db": "20,30", "cycles": "0,0.5"},
+    **{"sir_db": 30, "max_N": 8, "large_K": 35, "snr_db": "0:10:20", "high_snr_db": "20,30", "cycles": "0,0.5"},
     **{"within_db": 3, "max_frames": 8, "trial_frames": 4, "dopplers": "2 kHz"},
 }
 
