@@ -14,6 +14,7 @@ OUTLINE = Outline(
         "min_block_errors": lambda run: defaults.effort(run).cheap_block_errors,
         "max_blocks": lambda run: defaults.max_blocks(run, share=0.1 if run.profile == "quick" else 0.004),
         "long_block_errors": lambda run: min(run.min_block_errors, 64),
+        "within_db": lambda run: 1.2 * defaults.effort(run).within_db,
     },
     inherits={"K": "lmmse"},
     fixed=("symbols",),

@@ -9,7 +9,7 @@ OUTLINE = Outline(
     largest_K=240,
     auto={
         "long_waveforms": lambda run: automatic.lineup(_RACED[run.profile], run.large_K, run.link),
-        "within_db": lambda run: 1.4 * defaults.effort(run).within_db,
+        "within_db": lambda run: 1.6 * defaults.effort(run).within_db,
     },
     unused=lambda run: [*cautions.without_delay_spread(run), (["trial_frames"], True, "compare decides how many")],
     inherits={"large_K": "physical"},
