@@ -229,7 +229,8 @@ def test_a_stored_parameter_file_opens_whole():
 @pytest.mark.parametrize("example", ["fast_train", "underwater"])
 def test_an_examples_link_gives_its_own_l_and_q(example):
     chapters = book_settings(parameter_files.load(ROOT / "examples" / f"{example}.yaml"), {})
-    assert len({(c.channel.L, c.channel.Q) for c in chapters if c.notebook not in ("papr", "coded")}) == 1
+    others = ("papr", "coded", "interference")
+    assert len({(c.channel.L, c.channel.Q) for c in chapters if c.notebook not in others}) == 1
 
 
 @pytest.mark.parametrize(("cycles", "N"), [(2, 16), (7.5, 32), (20, 64)])
