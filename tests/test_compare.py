@@ -14,9 +14,9 @@ from scipy.special import erfcinv, ndtri
 
 import vocdm
 from vocdm import AWGN, OFDM, SC, VOCDM, Amplifier, BEMChannel, Frame, Link
+from vocdm._releases import races
 from vocdm.analysis.comparison import batches, compare
 from vocdm.analysis.comparison.crossing import fit
-from vocdm.presentation import races
 
 DATA = Path(__file__).parent / "data"
 QUIET = {"n_jobs": 1, "progress": False}

@@ -79,7 +79,7 @@ def test_each_folder_keeps_to_its_job():
     assert not [file for file in importers("vocdm.model", "vocdm.detection") if file.startswith("analysis/runs/")]
     entry_points = {f"companion/{name}.py" for name in ("__init__", "chapter", "page", "survey")}
     users = {file for file in importers("vocdm._releases") if not file.startswith("_releases/")}
-    assert users == {*entry_points, "presentation/__init__.py"}
+    assert users == entry_points | {f"presentation/{name}.py" for name in ("__init__", "model_figures", "rate_figures")}
 
 
 def test_the_reference_lists_every_public_name():

@@ -9,7 +9,7 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm.analysis.error_rates.ber_curve import BerCurve
-from vocdm.analysis.error_rates.curve import RequiredSnr
+from vocdm.analysis.error_rates.curve import Curve, RequiredSnr, margin_of
 from vocdm.analysis.error_rates.ranking import RankedShape
 from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import diversity_bound
@@ -17,7 +17,6 @@ from vocdm.model.subclasses import is_built_in
 from vocdm.model.waveforms import OTFS, VOCDM, Waveform
 from vocdm.presentation.captions import Row
 from vocdm.presentation.names import names, settings_of
-from vocdm.presentation.races import gap, needed
 from vocdm.presentation.text import decibels, escape, listing
 
 
@@ -200,3 +199,37 @@ def local_slopes(*curves: BerCurve) -> Array:
         last, last_error = points[high]
         rows.append(((low + high) / 2, scale * np.log(first / last), scale * np.hypot(first_error, last_error)))
     return np.array(rows).reshape(-1, 3)
+
+
+def needed(curve: Curve, rate: float) -> RequiredSnr | None:
+    """Return the SNR for the rate, or None if the curve does not cross it."""
+    try:
+        return curve.snr_at(rate)
+    except ValueError:
+        return None
+
+
+def raised(snr: Any, by_db: float) -> RequiredSnr:
+    return RequiredSnr(*(end + by_db for end in snr))
+
+
+def is_ahead(ours: Any, theirs: Any) -> bool:
+    """Whether the first needs less SNR, beyond both intervals."""
+    return bool(ours and theirs and ours[2] < theirs[1])
+
+
+def lead(ours: Any, theirs: Any) -> float:
+    """Return how many dB less the first needs; NaN if either is unknown."""
+    return theirs[0] - ours[0] if ours and theirs else np.nan
+
+
+def gap(ours: RequiredSnr, theirs: RequiredSnr) -> RequiredSnr | None:
+    """Return the :func:`lead` with the interval of a difference, or None unless both reach the rate.
+
+    >>> gap(RequiredSnr(4, 3.7, 4.3), RequiredSnr(6, 5.6, 6.4)).high.round(2).item()
+    2.5
+    """
+    if not np.isfinite([ours.snr_db, theirs.snr_db]).all():
+        return None
+    margin = np.hypot(margin_of(ours), margin_of(theirs))
+    return raised((0, -margin, margin), lead(ours, theirs))

@@ -11,12 +11,14 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch
 from matplotlib.ticker import MaxNLocator
 
+from vocdm import _releases
 from vocdm._checks import Array
 from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import diversity_bound, occupied_diagonals
 from vocdm.model.waveforms import VOCDM
-from vocdm.presentation.captions import drawn
 from vocdm.presentation.style import BLUE, GREY, SKY, WIDTH, Plot, canvas, label, legend_below, look
+
+__getattr__ = _releases.moved
 
 
 def chirps(waveforms: Sequence[VOCDM]) -> Plot:
@@ -157,15 +159,3 @@ def bounds_by_shape(waveforms: Sequence[VOCDM], channel: BEMChannel) -> Plot:
         rows,
         "Bars of the number of occupied diagonals for each shape, under a line at the number of coefficients.",
     )
-
-
-def smearing(powers: dict[str, Array]) -> Plot:
-    """The mean power of each entry of some effective channels."""
-    figure, axes = canvas(3.2, 1, len(powers), sharey=True)
-    for ax, (title, power) in zip(axes, powers.items(), strict=True):
-        image = ax.imshow(10 * np.log10(power + 1e-12), "Blues", vmin=-35, vmax=0, aspect="auto")
-        ax.set(title=title, xlabel="sent symbol", ylabel="received symbol")
-        ax.label_outer()
-    rows = drawn(figure)
-    figure.colorbar(image, ax=axes, label="mean power (dB)", shrink=0.8)
-    return Plot(figure, rows, "Effective channels: sharp diagonals on the paper's channel, smeared ones off its grid.")

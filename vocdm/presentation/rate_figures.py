@@ -6,15 +6,18 @@ from typing import Any
 import numpy as np
 from matplotlib.figure import Figure
 
+from vocdm import _releases
 from vocdm._checks import Array
 from vocdm.analysis.error_rates.ber_curve import BerCurve
-from vocdm.analysis.error_rates.bler_curve import BlerCurve
 from vocdm.model.waveforms import Waveform
 from vocdm.presentation import captions
-from vocdm.presentation.names import names, subject_of
-from vocdm.presentation.plots import ber, bler, looks
-from vocdm.presentation.style import GREY, Plot, canvas, gather_legends, label, legend_below
+from vocdm.presentation.names import subject_of
+from vocdm.presentation.plots import ber, looks
+from vocdm.presentation.style import GREY, Plot, canvas, gather_legends, legend_below
 from vocdm.presentation.text import listing
+
+__getattr__ = _releases.moved
+
 
 _LIMIT: dict[str, Any] = {"color": "#bbbbbb", "linewidth": 4, "zorder": 1}
 
@@ -58,16 +61,6 @@ def slopes(by_waveform: dict[Waveform, Array], ceiling: int) -> Plot:
     return Plot(figure, rows, f"The local slope of the error rate against SNR for {listing(by_waveform)}.")
 
 
-def by_receiver(panels: Sequence[Sequence[BerCurve]]) -> Plot:
-    """One panel for each receiver's curves."""
-    figure, axes = canvas(4.2, 1, len(panels), sharex=True, sharey=True)
-    for ax, curves in zip(axes, panels, strict=True):
-        ber(curves, ax=ax).set_title(label(curves[0].receiver))
-        ax.label_outer()
-    curves = [curve for panel in panels for curve in panel]
-    return _finished(figure, captions.points(curves, always=["receiver"]), curves)
-
-
 def deep(curves: Sequence[BerCurve], snr_db: Array, analytic: dict[tuple[Waveform, str], Array]) -> Plot:
     """Curves above the lowest of their matched-filter bounds. Each waveform's ``analytic`` curves go to the data."""
     figure, (ax,) = canvas(5.2)
@@ -81,36 +74,3 @@ def deep(curves: Sequence[BerCurve], snr_db: Array, analytic: dict[tuple[Wavefor
         for snr, rate in zip(snr_db, line, strict=True)
     ]
     return _finished(figure, captions.points(curves) + rows, curves)
-
-
-def against_doppler(sweeps: Sequence[Sequence[BerCurve]], promise: BerCurve) -> Plot:
-    """Each sweep has one point for each channel. The ``promise`` is a point on the paper's channel."""
-    figure, (ax,) = canvas(4.0)
-    for sweep, style in zip(sweeps, looks([sweep[0].waveform for sweep in sweeps]), strict=True):
-        cycles = [curve.channel.cycles for curve in sweep]
-        rate, low, high = np.hstack([curve._rates() for curve in sweep])
-        ax.semilogy(cycles, np.where(rate > 0, rate, np.nan), **style)
-        ax.vlines(cycles, low, high, color=style["color"], linewidth=1)
-    Q = promise.channel.cycles
-    level = promise.ber[0] or np.nan
-    ax.plot([max(Q - 1, 0), Q], [level, level], label=label(f"{promise.waveform} on the paper's channel"), **_LIMIT)
-    ax.set(xlabel="largest Doppler shift ν (cycles a block)", ylabel=f"bit error rate at {promise.snr_db[0]:g} dB")
-    ax.grid()
-    ax.legend()
-    curves = [curve for sweep in sweeps for curve in sweep]
-    points = zip(curves, captions.points(curves), strict=True)
-    rows = [
-        {"cycles": curve.channel.cycles} | {k: v for k, v in row.items() if k != "channel"} for curve, row in points
-    ]
-    return _finished(figure, rows, curves)
-
-
-def coded_race(curves: Sequence[BlerCurve], outage: Array, target: float) -> Plot:
-    """Block error rates above the outage probability, which is given at the first curve's SNRs."""
-    figure, (ax,) = canvas(4.6)
-    labels = [label(name.replace(", turbo", "")) for name in names(curves)]
-    bler(curves, ax=ax, labels=labels)
-    ax.plot(curves[0].snr_db, np.where(outage > 0, outage, np.nan), label="outage limit", **_LIMIT)
-    ax.axhline(target, color=GREY, linewidth=0.8)
-    rows = [{"frame": "outage limit", "snr_db": x, "bler": y} for x, y in zip(curves[0].snr_db, outage, strict=True)]
-    return _finished(figure, captions.points(curves, always=["receiver"]) + rows, curves)

@@ -26,7 +26,7 @@ def compare(
     rate: float,
     *,
     within_db: float = 0.2,
-    rough_beyond_db: float = 0.5,
+    rough_beyond_db: float = math.inf,
     bound_best: bool = False,
     seed: int = 0,
     n_jobs: int | None = -1,
@@ -39,7 +39,7 @@ def compare(
 
     ``within_db`` bounds the 95 % margin of the best one's lead over each of the others. The totals' own margins are
     mostly wider; the best one's is bounded too if it has no rival, or with ``bound_best``. One that is surely more than
-    ``rough_beyond_db`` behind is measured no further, and keeps a wider margin. ``math.inf`` measures every lead.
+    ``rough_beyond_db`` behind is measured no further, and keeps a wider margin.
 
     A contestant is a :class:`Link`, or a list of options. These race until the rest are surely no more than
     ``within_db`` better than one, or all are that far behind another contestant. That one is then scored on new draws.
@@ -119,7 +119,7 @@ def run(
                 entrant.saved.save()
     for search in searches.values():
         if search.needed:
-            warn_of_leak(search.options[0].link, min(max(search.needed.snr_db, -goal.highest_db), goal.highest_db))
+            warn_of_leak(search.options[0].link, search.needed.snr_db)
     return searches, {link: entrant.refusal for link, entrant in entrants.items() if entrant.refusal}
 
 

@@ -114,10 +114,11 @@ def coded_link(
 def warn_of_leak(link: Link, snr_db: float) -> None:
     """Say so if a short prefix lets through enough interference to matter at this SNR."""
     if isinstance(link.frame, Frame) and link._chain.leak > _LEAK_THAT_MATTERS * noise_variance_at(snr_db):
+        effect = f"matters at an SNR of {snr_db:.3g} dB" if snr_db < math.inf else "adds to its error floor"
         warnings.warn(
             f"the prefix of {link.frame.prefix} samples is shorter than the longest delay, "
             f"{link._chain.fading.longest_delay}, so the blocks of {link.frame} interfere at "
-            f"{10 * math.log10(link._chain.leak):.0f} dB, which matters at an SNR of {snr_db:.3g} dB",
+            f"{10 * math.log10(link._chain.leak):.0f} dB, which {effect}",
             stacklevel=4,
         )
 

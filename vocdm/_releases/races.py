@@ -1,4 +1,4 @@
-"""Races between waveforms: who needs the least SNR, by how much, and the tables that say so."""
+"""The tables of the races in the notebooks of release 1.2."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import suppress
@@ -7,34 +7,19 @@ from typing import Any, TypeVar
 import numpy as np
 
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
-from vocdm.analysis.error_rates.curve import Curve, RequiredSnr, margin_of
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import constellation
 from vocdm.model.frame import Frame
 from vocdm.model.waveforms import Waveform
+from vocdm.presentation.ber_tables import gap, is_ahead, lead, needed, raised
 from vocdm.presentation.names import names
 from vocdm.presentation.text import escape, listing
+
+__all__ = ["gap", "is_ahead", "lead", "needed", "raised"]
 
 T = TypeVar("T")
 Row = dict[str, Any]
 SCORES = ("equal SNR (dB)", "same amplifier (dB)")
-
-
-def needed(curve: Curve, rate: float) -> RequiredSnr | None:
-    """Return the SNR for the rate, or None if the curve does not cross it."""
-    try:
-        return curve.snr_at(rate)
-    except ValueError:
-        return None
-
-
-def raised(snr: Any, by_db: float) -> RequiredSnr:
-    return RequiredSnr(*(end + by_db for end in snr))
-
-
-def is_ahead(ours: Any, theirs: Any) -> bool:
-    """Whether the first needs less SNR, beyond both intervals."""
-    return bool(ours and theirs and ours[2] < theirs[1])
 
 
 def are_tied(one: Any, other: Any) -> bool:
@@ -47,23 +32,6 @@ def leaders(snrs: Mapping[T, Any]) -> list[T]:
     """Return the contestant that needs the least SNR, and then those whose intervals overlap its own."""
     ranked = sorted(snrs, key=lambda key: snrs[key][0])
     return [key for key in ranked if np.isfinite(snrs[key][0]) and not is_ahead(snrs[ranked[0]], snrs[key])]
-
-
-def lead(ours: Any, theirs: Any) -> float:
-    """Return how many dB less the first needs; NaN if either is unknown."""
-    return theirs[0] - ours[0] if ours and theirs else np.nan
-
-
-def gap(ours: RequiredSnr, theirs: RequiredSnr) -> RequiredSnr | None:
-    """Return the :func:`lead` with the interval of a difference, or None unless both reach the rate.
-
-    >>> gap(RequiredSnr(4, 3.7, 4.3), RequiredSnr(6, 5.6, 6.4)).high.round(2).item()
-    2.5
-    """
-    if not np.isfinite([ours.snr_db, theirs.snr_db]).all():
-        return None
-    margin = np.hypot(margin_of(ours), margin_of(theirs))
-    return raised((0, -margin, margin), lead(ours, theirs))
 
 
 def span(values: Iterable[float]) -> str:

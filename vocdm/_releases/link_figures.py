@@ -8,11 +8,12 @@ from matplotlib.lines import Line2D
 from matplotlib.patches import Patch, Rectangle
 
 from vocdm._checks import Array
+from vocdm._releases import races
 from vocdm.analysis.error_rates.curve import RequiredSnr
 from vocdm.model.constellations import constellation
 from vocdm.model.frame import Frame
 from vocdm.model.waveforms import OFDM
-from vocdm.presentation import captions, races
+from vocdm.presentation import captions
 from vocdm.presentation.names import names
 from vocdm.presentation.style import BLUE, GREY, ORANGE, SKY, VERMILION, Plot, canvas, family_look, label, legend_below
 
