@@ -45,7 +45,7 @@ CODED = ["turbo", "lmmse", "one-tap", linear]
 
 @pytest.mark.parametrize("antennas", [1, 2])
 @pytest.mark.parametrize("frame", [VOCDM(4, 4), SMALL, PILOTED], ids=str)
-@pytest.mark.parametrize(("payload", "receiver"), [(None, r) for r in UNCODED] + [(16, r) for r in CODED], ids=str)
+@pytest.mark.parametrize(("payload", "receiver"), [(None, r) for r in UNCODED] + [(16, r) for r in CODED])
 def test_a_loop_by_hand_gives_the_simulated_rate(frame, payload, receiver, antennas, rng):
     link = Link(frame, FAST, "qpsk", payload, receiver=receiver, antennas=antennas)
     snr_db = (1 if payload else 9) - 4 * (antennas - 1)

@@ -111,7 +111,7 @@ def test_the_receiver_learns_nothing_of_an_impairment_but_its_power(payload, rng
     assert not np.allclose(plain.receive(y, 0.1).taps, link.receive(y, 0.1).taps)
 
 
-@pytest.mark.parametrize("receiver", ["ml", "ep", "lmmse", "zf", "one-tap", vocdm.detect_ml], ids=str)
+@pytest.mark.parametrize("receiver", ["ml", "ep", "lmmse", "zf", "one-tap", vocdm.detect_ml])
 def test_two_antennas_give_maximum_ratio_combining(receiver):
     mu = np.sqrt(5 / 6)
     curve = simulated(Link(SC(1), BEMChannel(0, 0), "qpsk", receiver=receiver, antennas=2), 10, 60_000)
