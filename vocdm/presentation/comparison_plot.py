@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from vocdm import _checks
 from vocdm.analysis.comparison.table import Comparison
-from vocdm.presentation.style import GREY, SKY, VERMILION, WIDTH, label
+from vocdm.presentation.style import SKY, VERMILION, WIDTH, label
 
 
 def comparison(table: Comparison, ax: Axes | None = None) -> Axes:
@@ -26,8 +26,8 @@ def comparison(table: Comparison, ax: Axes | None = None) -> Axes:
     for line, name in enumerate(names):
         row = table[name]
         if row.reason:
-            words = label(textwrap.shorten(row.reason, 110, placeholder=" …"))
-            ax.text(0.01, line, textwrap.fill(words, 58), transform=across, va="center", size=8, color=GREY)
+            words = label(textwrap.shorten(row.reason, 96, placeholder=" …"))
+            ax.text(0.01, line, textwrap.fill(words, 52), transform=across, va="center", size=9)
             continue
         if row.backoff_db:
             ax.barh(line, row.backoff_db, 0.5, row.snr_db, color=SKY, alpha=0.6, label="back-off")
@@ -38,7 +38,7 @@ def comparison(table: Comparison, ax: Axes | None = None) -> Axes:
         else:
             ax.plot(row.total_db, line, "o", color="black", label="behind")
         lead = table.lead(names[0], name)
-        words = f"+{lead.db:.2f} ± {lead.high - lead.db:.2f}" if line else f"{row.total_db:.1f} dB"
+        words = f"+{lead.db:.1f} ± {lead.high - lead.db:.1f}" if line else f"{row.total_db:.1f} dB"
         ax.text(1.02, line, words, transform=across, va="center", size=9)
 
     ax.set_yticks(

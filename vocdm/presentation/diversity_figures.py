@@ -84,8 +84,8 @@ def data_diversity(shares: dict[Waveform, dict[int, int]], bounds: Sequence[int]
         xlim=(lowest - 0.55, max(bounds) + 0.55),
         ylim=(len(shares) - 0.45, -0.55),
     )
-    ax.set_xlabel("$G_d(s)$")
-    frame: Any = Patch(fill=False, edgecolor="black", linewidth=2, label="the bound |O|")
+    ax.set_xlabel("diversity order $G_d(s)$")
+    frame: Any = Patch(fill=False, edgecolor="black", linewidth=2, label="diversity bound")
     legend_below(figure, [Patch(color=BLUE, label="share of data vectors"), frame])
     return Plot(
         figure, rows, "For each shape, the share of data vectors with each diversity order, beside the paper's bound."

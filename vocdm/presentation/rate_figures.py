@@ -38,7 +38,7 @@ def ber_curves(curves: Sequence[BerCurve], slopes: Sequence[int] = ()) -> Plot:
         if points := [point for c in alike for point in zip(c.ber, c.snr_db, strict=True) if point[0] > 0]:
             level, snr = min(points)
             guide = np.array([-3.0, 0.0])
-            ax.plot(snr + guide, level / 3 * 10 ** (-order * guide / 10), "k:", label="slope of the bound |O|")
+            ax.plot(snr + guide, level / 3 * 10 ** (-order * guide / 10), "k:", label="slope of the diversity bound")
             ax.annotate(f" {order}", (snr, level / 3), va="center")
     return _finished(figure, captions.points(curves), curves)
 

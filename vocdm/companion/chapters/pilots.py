@@ -1,7 +1,7 @@
 from vocdm.companion.chapters import Outline
 from vocdm.companion.parameters import automatic, cautions, defaults
 
-_RACED = {"quick": "balanced"} | dict.fromkeys(["paper", "full"], "balanced sc balanced_otfs afdm")
+_RACED = {"quick": "leanest"} | dict.fromkeys(["paper", "full"], "leanest sc leanest_otfs afdm")
 
 OUTLINE = Outline(
     title="Pilots",

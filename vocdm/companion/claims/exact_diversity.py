@@ -138,4 +138,15 @@ def afdm_is_full(found: dict[str, Diversity], channel: BEMChannel) -> Judgement:
     return verdict, f"This run did not enumerate AFDM. The least rank in a partial search is {afdm.order}."
 
 
+@claim(
+    "Section I",
+    "it has been proved that the asymptotic diversity order of the uncoded OTFS systems is one",
+    "Unrotated OTFS has the order 1, or at least stays far below the full one.",
+)
+def otfs_falls_short(found: dict[str, Diversity], channel: BEMChannel) -> Judgement:
+    highest = max(shape.order for shape in pick(found, "OTFS(2,6)", "OTFS(3,4)", "OTFS(4,3)"))
+    reasons = f"Its order is at most {highest} of {channel.rho}. That proof assumes ideal pulses, unlike this model."
+    return holds(2 * highest < channel.rho, fully=highest == 1), reasons
+
+
 ON_THE_SHAPES = (no_full_diversity, proposition_2)

@@ -152,4 +152,16 @@ def lowest_of_all(results: dict[str, PaprCcdf]) -> Judgement:
     return verdict, " ".join(reasons)
 
 
+@claim(
+    "Section I",
+    "OTFS signals have a lower peak-to-average power ratio (PAPR) with a small size of Doppler grids … both OCDM and "
+    "AFDM suffer from high PAPR issues",
+    "With a small N, OTFS lies below OFDM. OCDM and AFDM lie near OFDM.",
+)
+def peaks_of_the_rivals(results: dict[str, PaprCcdf]) -> Judgement:
+    otfs, ocdm, ofdm, afdm = (result.level_db(SHARE) for result in pick(results, _SMALL[1], *_FULL))
+    reasons = f"In that order, {percent(SHARE)} of blocks exceed {otfs:.1f}, {ofdm:.1f}, {ocdm:.1f} and {afdm:.1f} dB."
+    return holds(otfs < ofdm - 1 < min(ocdm, afdm)), reasons
+
+
 ON_THE_DISTRIBUTIONS = (large_n_follows_theory, small_n_gains, lowest_of_all)

@@ -72,6 +72,7 @@ def lineup(roles: str, K: int, channel: Channel) -> list[Waveform]:
     shaped = {
         "best": best[0],
         "gentle": nearest(K, 4),
+        "leanest": best[-1],
         "balanced": min(best, key=lambda shape: abs(shape.N - K**0.5 / 2)),  # of those that meet the paper's rule
     }
     cast = {"sc": SC(K), "ocdm": OCDM(K), "ofdm": OFDM(K), "afdm": afdm, **shaped}
