@@ -68,7 +68,7 @@ def race(monkeypatch):
         for link, trial in trials.items():
             trial.payload = link.payload
             trial.link = link
-        monkeypatch.setattr(compare, "trial_of", lambda link, *_: trials[link])
+        monkeypatch.setattr(compare, "paired_trials", lambda *_: trials)
         named = {name: [trial.link for trial in given] for name, given in contestants.items()}
         return vocdm.compare(named, 0.1, **QUIET | options)
 
@@ -350,5 +350,7 @@ def test_an_open_interval_ties_with_nobody():
 def test_a_clear_winners_own_total_is_measured_closely_on_request():
     link = vocdm.Link(vocdm.SC(4), vocdm.BEMChannel(1, 0), "bpsk")
     contestants = {"SC": link, "OFDM": link.replace(frame=vocdm.OFDM(4), constellation="16qam")}
-    rough, close = (vocdm.compare(contestants, 0.01, bound_best=flag, n_jobs=1)["SC"] for flag in (False, True))
+    rough, close = (
+        vocdm.compare(contestants, 0.01, rough_beyond_db=0.5, bound_best=flag, n_jobs=1)["SC"] for flag in (False, True)
+    )
     assert close.high - close.total_db <= 0.2 < rough.high - rough.total_db

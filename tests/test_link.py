@@ -14,7 +14,7 @@ from reference import gaussian
 import vocdm
 from vocdm import AWGN, LDPC, OFDM, SC, VOCDM, BEMChannel, Frame, Link, Rotated, TDLChannel
 from vocdm.analysis.runs.runner import Run
-from vocdm.link.trials import trial_of
+from vocdm.link.trials import paired_trials
 
 DATA = Path(__file__).parent / "data"
 FAST = TDLChannel.standard("EVA", max_doppler=7400, sampling_rate=960e3)
@@ -146,6 +146,32 @@ def test_a_link_is_immutable_and_its_defaults_follow_what_is_replaced():
     ]
     for each in (link, simulated(link, 5, 10).link):
         assert each.known_channel and not each.replace(frame=PILOTED).known_channel
+        assert each.replace(payload=9).receiver == "turbo"
+
+
+@pytest.mark.parametrize("payload", [None, 16])
+def test_a_curve_remembers_that_its_channel_was_known_in_spite_of_pilots(payload, tmp_path):
+    link = Link(PILOTED, FAST, "qpsk", payload, known_channel=True)
+    simulated(link, 5, 10).save(tmp_path / "curve.json")
+    assert vocdm.load(tmp_path / "curve.json").link == link != link.replace(known_channel=None)
+
+
+def test_parts_that_hold_arrays_make_unequal_links():
+    @dataclasses.dataclass
+    class Gains:
+        gains: np.ndarray
+
+        def __call__(self, samples, rng):
+            return samples * self.gains
+
+    one, other = (Link(SC(4), AWGN(), "qpsk", impairments=[Gains(np.ones(4) * gain)]) for gain in (1, 2))
+    assert one == one.replace() != other
+
+
+def test_a_folder_of_mixed_results_can_be_plotted():
+    loaded = vocdm.load(DATA)
+    assert len({type(result) for result in loaded}) == 3
+    assert vocdm.plot.ber(loaded).lines and vocdm.plot.bler(loaded).lines
 
 
 def test_seeded_counts_are_those_of_release_1_2():
@@ -157,10 +183,20 @@ def test_seeded_counts_are_those_of_release_1_2():
     assert simulated(saved.link, saved.snr_db, 200).bit_errors.tolist() == saved.bit_errors.tolist()
 
 
-def test_links_that_share_a_span_meet_the_same_fades():
-    flat = TDLChannel([0], [0], max_doppler=1e-4, sampling_rate=1)
-    links = [Link(frame, flat, "qpsk", frame.samples // 2) for frame in (Frame(SC(128)), Frame(OFDM(16), 8, 1))]
-    one, other = (trial_of(link, 136).wrong_bits(400, 3, np.random.default_rng(0)) > 0 for link in links)
+@pytest.mark.parametrize(
+    ("parts", "changes"),
+    [
+        ({"payload": 32}, {"frame": Frame(OFDM(16), 4, 1)}),
+        ({"receiver": "lmmse"}, {"receiver": "ep"}),
+        ({"receiver": "lmmse"}, {"frame": SC(128)}),
+        ({"receiver": "lmmse"}, {"frame": VOCDM(8, 8)}),
+        ({"receiver": "lmmse"}, {"amplifier": vocdm.Amplifier(6)}),
+    ],
+)
+def test_paired_links_meet_the_same_fades(parts, changes):
+    link = Link(SC(64), TDLChannel([0], [0], max_doppler=1e-4, sampling_rate=1), "qpsk", **parts)
+    trials = paired_trials([link, link.replace(**changes)]).values()
+    one, other = (trial.wrong_bits(400, 3, np.random.default_rng(0)) for trial in trials)
     assert np.corrcoef(one, other)[0, 1] > 0.7
 
 
@@ -205,6 +241,9 @@ def test_files_with_the_new_parts_open_and_save_again_as_they_were(name, tmp_pat
         ("coded-v1.json", lambda d: d["settings"].update(receiver="best"), "receiver must be one of"),
         ("coded-v1.json", lambda d: d.update(settings=[]), "damaged"),
         ("rician-v3.json", lambda d: d["points"].update(blocks=[-1, 5]), "blocks must lie from 0"),
+        ("rician-v3.json", lambda d: d["settings"].pop("detector"), "lack 'detector'"),
+        ("comparison-v1.json", lambda d: next(iter(d["rows"].values())).update(total_db="nan"), "outside its interval"),
+        ("comparison-v1.json", lambda d: d["correlations"][0].__setitem__(0, 5), "correlation must be at most 1"),
         ("rician-v3.json", lambda d: d["settings"].update(detector=7), "damaged"),
     ],
 )
@@ -227,6 +266,9 @@ def test_bad_calls_name_their_cause(tmp_path):
         r"x must have shape \(..., 38\)": lambda: link.propagate(y[:32], 5),
         "x must be finite": lambda: link.propagate(y * np.nan, 5),
         "snr_db must be a finite number": lambda: link.propagate(y, [1, 2]),
+        "rng must be a whole number": lambda: link.propagate(y, 5, "seed"),
+        "assume must be a Channel": lambda: link.replace(frame=PILOTED, assume="EVA"),
+        "rate must be at least 1e-12": lambda: link.required_snr(1e-320),
         "y must be finite": lambda: link.receive(y * np.nan, 0.1),
         r"y must have shape \(..., 2, 38\)": lambda: link.replace(antennas=2).receive(y, 0.1),
         "needs taps, or a frame with pilots": lambda: link.receive(y, 0.1),

@@ -39,6 +39,7 @@ def test_the_code_of_bring_your_own_runs_and_does_what_the_page_says():
     plain, coded = page["plain"], page["coded"]
     built_in = plain.replace(receiver="lmmse").simulate(15, n_jobs=1)
     assert page["detected"].ber[0] == pytest.approx(built_in.ber[0], rel=0.3)
+    assert 0 < coded.replace(payload=None, receiver=page["detector"]).simulate(7, n_jobs=1).ber[0] < 0.3
     assert page["shadowed"].ber[0] > 2 * plain.simulate(15, n_jobs=1).ber[0]
     linear, turbo = (coded.replace(receiver=name).simulate(7, n_jobs=1) for name in ("lmmse", "turbo"))
     assert page["equalised"].frame_errors[0] == pytest.approx(linear.frame_errors[0], abs=2)

@@ -93,6 +93,9 @@ FIRST_DB = 10 * np.log10(10**-0.02 + 10**-1.24)
         WITH_A_RAY,
         "delay_ns;power_db;\n20;-21;NLOS\n0;-12,4;NLOS\n0;-0,2;LOS path\n",
         "delay_ns,power_db,LoS?,Doppler spectrum\n0,-0.2,yes,\n0,-12.4,no,Jakes\n20,-21,no,Jakes\n",
+        "delay_ns,power_db,isLOS\n0,-0.2,TRUE\n0,-12.4,FALSE\n20,-21,FALSE\n",
+        WITH_A_RAY.replace("LOS", "L.O.S."),
+        f"delay_ns,power_db,K1 (dB)\n0,{FIRST_DB},12.2\n20,-21,\n",
         f"delay_ns,power_db,K-factor (dB),Fading\n0,{FIRST_DB},12.2,Rician\n20,-21,-,Rayleigh\n",
     ],
 )
@@ -110,6 +113,8 @@ def test_a_line_of_sight_is_read(text, load):
         ("delay_ns,power_db,Fading\n0,0,LOS\n20,-3,Nakagami", "'Fading'"),
         ("delay_ns,power_db,kind\n0,0,LOS\n20,-3,LOS", "'kind'"),
         ("path,delay_ns,power_db,Fading\nLOS,0,0,Rayleigh\nwall,20,-3,Rayleigh", "'path'"),
+        ("delay_ns,power_db,nu_hz\n0,0,100\n20,-3,-50", "'nu_hz'"),
+        ("delay_ns,power_db,Type\n0,0,Direct\n0,-12,Rayleigh\n20,-21,Rayleigh", "no row is marked LOS"),
         ("delay_ns,power_db,K\n0,0,10\n20,-3,0", "'K'"),
         ("delay_ns,power_db,K_dB\n0,0,10\n20,-3,4", "'K_dB'"),
         ("Rician, K-factor 9 dB\ndelay_ns,power_db\n0,0\n20,-3", "no row is marked LOS"),

@@ -31,6 +31,8 @@ def _is_finite_number(value: Any) -> bool:
 
 def integer(name: str, value: Any, minimum: int) -> int:
     """Return a whole number as an int; 1e5 counts as one."""
+    if _is_huge(value):
+        raise ValueError(f"{name} must be of a usable size, got {shown(value)}")
     if not _is_finite_number(value) or value != int(value) or value < minimum:
         raise ValueError(f"{name} must be a whole number of at least {minimum}, got {shown(value)}")
     return int(value)

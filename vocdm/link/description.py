@@ -66,11 +66,12 @@ def restore(stored: dict[str, Any]) -> Link:
 
 def revived(parts: dict[str, Any]) -> Link:
     """Return the link of a result. What was only a default or a fit becomes one again, so that it can be replaced."""
-    usual = Link._unchecked(**parts | {"known_channel": None, "channel": parts["channel"]._unfitted()})
-    given = vars(usual)["_given"]
-    if parts.get("known_channel", usual.known_channel) is not usual.known_channel:
-        given = given | {"known_channel": parts["known_channel"]}
-    return Link._unchecked(**check_parts(given))
+    usual = Link._unchecked(
+        **parts | {"receiver": None, "known_channel": None, "channel": parts["channel"]._unfitted()}
+    )
+    stated = {name: parts.get(name) for name in ("receiver", "known_channel")}
+    chosen = {name: part for name, part in stated.items() if part != getattr(usual, name)}
+    return Link._unchecked(**check_parts(vars(usual)["_given"] | chosen))
 
 
 def receiver_in_words(link: Link) -> str:

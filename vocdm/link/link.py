@@ -28,7 +28,8 @@ class Reception(NamedTuple):
     """What :meth:`Link.receive` makes of the samples.
 
     ``is_decoded`` says that the parity checks hold, and that the codeword explains the samples better than silence
-    does. It is None without 5G's code. The ``taps`` are those given, or the last estimate, in which a prefix repeats
+    does. It is None without 5G's code. There is no CRC or scrambler, so a constant offset may pass as a message of
+    zeros. The ``taps`` are those given, or the last estimate, in which a prefix repeats
     the first sample of its block.
     """
 
@@ -103,7 +104,10 @@ class Link:
         return self._parts() | {"channel": self.channel._unfitted()}
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, Link) and self._value() == other._value()
+        try:
+            return isinstance(other, Link) and self._value() == other._value()
+        except ValueError:  # Two of a reader's own parts hold arrays, and so cannot say whether they are equal.
+            return False
 
     def __hash__(self) -> int:
         return hash((self.waveform.K, self.constellation, self.payload))  # a reader's own parts may have no hash
@@ -180,12 +184,13 @@ class Link:
         """Pass samples (..., samples) through the amplifier, a new draw of the channel, the impairments and noise.
 
         Return y (..., samples) and the true taps (..., lags, samples), which include an amplifier's mean gain. With
-        several antennas, both have an axis for them in front of their own.
+        several antennas, both have an axis for them in front of their own. An :class:`Amplifier` takes the blocks as
+        periodic, and so makes their prefixes anew.
         """
         x = _checks.vectors("x", x, self.samples)
         batch = _batch("x", x, 1) + self._antenna_axis
         noise_variance = float(noise_variance_at(_checks.snr_points(_checks.number("snr_db", snr_db)))[0])
-        rng = np.random.default_rng(rng)
+        rng = np.random.default_rng(rng if rng is None or hasattr(rng, "spawn") else _checks.integer("rng", rng, 0))
         chain = self._chain
         x = x.reshape(-1, self.samples)
         y, taps = chain.propagate(x, chain.fading.sample(len(x) * self.antennas, rng), noise_variance, rng, rng)

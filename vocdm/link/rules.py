@@ -8,6 +8,7 @@ import numpy as np
 from vocdm import _checks
 from vocdm.detection.own_receivers import MAX_OWN_K, check_arguments, name_of
 from vocdm.model.amplifier import Amplifier
+from vocdm.model.channel import Channel
 from vocdm.model.frame import Frame
 from vocdm.model.impairments import Burst
 from vocdm.model.waveforms import Waveform
@@ -77,6 +78,8 @@ def _check_knowledge(parts: dict[str, Any]) -> None:
             raise ValueError(f"{name} is for an estimated channel; give the frame pilots, and leave known_channel out")
     if not (parts["known_channel"] or _can_estimate(parts)):
         raise ValueError("known_channel=False needs pilots, and the frame has none; see Frame.with_pilots")
+    if not isinstance(parts["assume"], Channel | None):
+        raise ValueError(f"assume must be a Channel, such as a TDLChannel; got {parts['assume']!r:.80}")
     if parts["estimator"] is not None:
         check_arguments("estimator", parts["estimator"], "y", "link", "noise_variance")
 

@@ -24,9 +24,20 @@ _TAPS_AT_ONCE = 2**23
 np.empty(31 * 2**20, np.uint8)
 
 
-def trial_of(link: Link, span: int | None = None, work_limit: int = WORK_LIMIT) -> "BlockTrial | FrameTrial":
-    """Links on one channel meet the same fades in ``wrong_bits`` if they share the ``span`` of the longest frame."""
-    return replace(link._block_trial, work_limit=work_limit) if link._block_trial else FrameTrial(link, span)
+def trial_of(link: Link, work_limit: int = WORK_LIMIT) -> "BlockTrial | FrameTrial":
+    return replace(link._block_trial, work_limit=work_limit) if link._block_trial else FrameTrial(link)
+
+
+def paired_trials(links: list[Link], work_limit: int = WORK_LIMIT) -> "dict[Link, BlockTrial | FrameTrial]":
+    """Return trials in whose ``wrong_bits`` the links of one channel meet the same fades.
+
+    The fused engine's draws depend on the block and the detector, so it serves only if all the links share those.
+    """
+    first = links[0]
+    if all(link._block_trial and link.samples == first.samples and link.receiver == first.receiver for link in links):
+        return {link: trial_of(link, work_limit) for link in links}
+    span = max(link.samples for link in links)
+    return {link: FrameTrial(link, span) for link in links}
 
 
 def largest_chunk(frame: Frame) -> int:

@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from vocdm import _checks
 from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
+from vocdm.analysis.error_rates.curve import Saved
 from vocdm.analysis.papr import PaprCcdf
 from vocdm.presentation.names import names, subject_of
 from vocdm.presentation.style import BLUE, GREEN, GREY, ORANGE, PURPLE, SKY, VERMILION, WIDTH, family_look, label
@@ -40,7 +41,8 @@ def ber(
     """Draw one curve or many with their 95 % intervals, against SNR or, with ``x="ebn0"``, against Eb/N0.
 
     A curve is labelled with its waveform, and with whatever else sets it apart from the others. A dot in a marker
-    stands for importance sampling, and an arrow is the upper limit of a point that had no errors.
+    stands for importance sampling, and an arrow is the upper limit of a point that had no errors. Of the list
+    that :func:`~vocdm.load` gives for a folder, only the curves of this kind are drawn.
     """
     return _error_rates(_listed("curves", curves, BerCurve), ax, x, labels, "bit error rate")
 
@@ -107,6 +109,8 @@ def ccdf(ccdfs: PaprCcdf | Iterable[PaprCcdf], *, ax: Axes | None = None, labels
 def _listed(name: str, results: Any, kind: type[Result]) -> list[Result]:
     many = results.values() if isinstance(results, Mapping) else results
     listed = list(many) if isinstance(many, Iterable) else [many]
+    if any(isinstance(result, kind) for result in listed):  # A loaded folder holds results of other kinds too.
+        listed = [result for result in listed if isinstance(result, kind) or not isinstance(result, Saved)]
     if not listed or not all(isinstance(result, kind) for result in listed):
         raise ValueError(f"{name} must be a {kind.__name__} or a non-empty list of them, got {results!r:.80}")
     return listed

@@ -16,9 +16,10 @@ from vocdm.analysis.runs.storage import PathLike
 from vocdm.detection.ml import WORK_LIMIT
 from vocdm.link.description import describe
 from vocdm.link.link import Link
-from vocdm.link.trials import trial_of
+from vocdm.link.trials import paired_trials
 
 Option: TypeAlias = Link | Callable[[], Link]
+_LOWEST_RATE = 1e-12
 
 
 def compare(
@@ -88,11 +89,13 @@ def run(
     seed = _checks.integer("seed", seed, 0)
     work_limit = _checks.integer("work_limit", work_limit, 1)
     check_n_jobs(n_jobs)
+    if goal.rate < _LOWEST_RATE:
+        raise ValueError(f"rate must be at least {_LOWEST_RATE:g} to be simulated, got {goal.rate:g}")
     if not (distinct := list(dict.fromkeys(link for options in links.values() for link in options))):
         return {}, {}
     first = distinct[0]
     span = max(link.samples for link in distinct)
-    trials = {link: trial_of(link, span, work_limit) for link in distinct}
+    trials = paired_trials(distinct, work_limit)
     if guess_db is None:  # Shannon's limit, and a margin. Exact ML is slow where the SNR is far too low.
         guess_db = 10 * math.log10(2 ** (first.message_bits / first.samples) - 1) + (6 if first.is_coded else 12)
 
@@ -101,9 +104,8 @@ def run(
         batches = Batches(goal.rate * (1 if first.is_coded else span), chunk, seed, n_jobs, bar)
 
         def enter(link: Link) -> Entrant:
-            saved = Checkpoint(
-                checkpoint, lambda: {"job": "search", "span": span, **batches.describe(), **describe(link)}
-            )
+            job = {"job": "search", "span": span, "unit": trials[link].unit, **batches.describe()}
+            saved = Checkpoint(checkpoint, lambda: job | describe(link))
             entrant = Entrant(link, trials[link], saved, link.backoff_db)
             if math.isinf(entrant.backoff_db):
                 entrant.refusal = ValueError(f"no back-off is enough for the {link.amplifier}")

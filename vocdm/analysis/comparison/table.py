@@ -55,6 +55,7 @@ class Comparison(Saved, Mapping[str, Row]):
         self.settings = settings
         self._rows = rows
         self._correlations = _checks.finite("correlations", correlations, float).reshape(len(rows), len(rows))
+        _checks.at_most("a correlation", round(np.abs(self._correlations).max(initial=0), 6), 1)
 
     def __getitem__(self, name: str) -> Row:
         return self._rows[name]
@@ -148,6 +149,8 @@ class Comparison(Saved, Mapping[str, Row]):
 
 def _restored(link: Any, reason: str | None, refused: list[str], **in_db: Any) -> Row:
     numbers = {name: float(value) for name, value in in_db.items()}
+    if not numbers["low"] <= numbers["total_db"] <= numbers["high"]:
+        raise ValueError("a total lies outside its interval")
     return Row(link=link and restore(link), reason=reason, refused=tuple(refused), **numbers)
 
 

@@ -122,6 +122,8 @@ class BerCurve(Curve):
                 **read_parts(document),
                 **read_points(document, kinds | (ESTIMATE_COLUMNS if "estimate_error" in document["points"] else {})),
             )
+            if curve.method == "simulate_ber" and "detector" not in curve.settings:
+                raise ValueError("its settings lack 'detector'")
             curve.columns()  # whatever the settings lack fails here, and not in some later call
         return curve
 

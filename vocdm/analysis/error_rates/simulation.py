@@ -165,7 +165,9 @@ class Job:
     def _settings(self) -> dict[str, Any]:
         """Return the keywords of simulate_bler or simulate_ber, and whatever else the link has."""
         link = self._link
-        plain = {field.name: field.default for field in fields(Link)[3:]} | {"known_channel": True}
+        plain = {field.name: field.default for field in fields(Link)[3:]}
+        if not isinstance(link.frame, Frame) and not link.estimator:  # such a link has no other choice
+            plain["known_channel"] = True
         settings = {name: getattr(link, name) for name in plain if getattr(link, name) != plain[name]}
         if isinstance(link.frame, Frame) != link.is_coded:  # the curve's own field holds the other kind
             settings["frame"] = link.frame

@@ -3,12 +3,12 @@
 import math
 import re
 
-_SIGHT = "los|line of sight"
+_SIGHT = "l ?o ?s|line of sight"
 _RAY = re.compile(rf"(\d+ )?({_SIGHT}|specular)( (path|ray|tap|component))?")
 _MENTION = re.compile(rf"(?<!no )(?<!non )\b({_SIGHT}|specular|rice|ric[ie]an|k ?factor)\b")
-_K_FACTOR = re.compile(r"\b(k ?factor|k ?db|ric(e|[ie]an) (k|factor))|^k$")
+_K_FACTOR = re.compile(r"\b(k ?factor|k ?1? ?db|ric(e|[ie]an) (k|factor))|^k$")
 _SHAPES_THE_CHANNEL = re.compile(
-    r"doppler|fading|distribution|spectrum|shift|speed|velocity|phase|angle|\b(ao[ad]|fd)\b"
+    r"doppler|fading|distribution|spectrum|shift|speed|velocity|phase|angle|\b(ao[ad]|f ?d|[km]?hz)\b"
 )
 _AS_WE_HAVE_IT = re.compile(r"(rayleigh|jakes|clarke|class(ic|ical)?|nlos|n a)?( (fading|path|spectrum))?")
 _YES = ("1", "x", "y", "yes", "true")
@@ -23,7 +23,7 @@ def plain(text: str) -> str:
 
 def is_ray(heading: str, cell: str) -> bool:
     """Whether the cell marks its row as a line of sight."""
-    is_ticked = re.fullmatch(f"(is )?({_SIGHT})", plain(heading)) and plain(cell) in _YES
+    is_ticked = re.fullmatch(f"(is ?)?({_SIGHT})", plain(heading)) and plain(cell) in _YES
     return bool(is_ticked or _RAY.fullmatch(plain(cell)))
 
 

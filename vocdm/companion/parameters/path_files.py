@@ -94,8 +94,11 @@ def _read(text: str) -> Table:
         raise ValueError("it lists no path that has power")
     further = [at for at in range(max(len(row.cells) for row in [header, *kept])) if at not in (delay_at, power_at)]
     table = _with_fading(paths, header, kept, further, marks)
-    if table.k_factor_db is None and not table.warnings and path_fading.mentions_a_ray(text):
-        table.warnings.append("the paths file speaks of a line of sight, but no row is marked LOS, so it has none")
+    delays = [delay for delay, _ in paths]
+    # 3GPP lists a ray and the fading beside it as two rows at the first delay.
+    suggests_a_ray = path_fading.mentions_a_ray(text) or delays.count(min(delays)) > 1
+    if table.k_factor_db is None and not table.warnings and suggests_a_ray:
+        table.warnings.append("the paths file suggests a line of sight, but no row is marked LOS, so it has none")
     return table
 
 
