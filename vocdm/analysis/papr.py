@@ -14,7 +14,7 @@ from vocdm._checks import Array
 from vocdm.analysis.runs.checkpoint import Checkpoint
 from vocdm.analysis.runs.parallel import check_n_jobs, progress_bar, random_stream, results_in_order
 from vocdm.analysis.runs.storage import PathLike
-from vocdm.analysis.runs.tables import Tabular
+from vocdm.analysis.runs.tables import Tabular, as_columns
 from vocdm.link.description import describe_parts
 from vocdm.model import constellations
 from vocdm.model.constellations import Constellation
@@ -147,16 +147,10 @@ class PaprCcdf(Tabular):
 
     def columns(self) -> dict[str, Array]:
         """Return the settings, the levels and their counts as arrays of one length, ready for ``pandas.DataFrame``."""
-        return {
-            "waveform": np.full(len(self.papr_db), str(self.waveform)),
-            "papr_db": self.papr_db,
-            "ccdf": self.ccdf,
-            "exceedances": self.exceedances,
-            "blocks": np.full(len(self.papr_db), self.blocks),
-            "constellation": np.full(len(self.papr_db), str(self.constellation or "")),
-            "oversampling": np.full(len(self.papr_db), self.oversampling),
-            "roll_off": np.full(len(self.papr_db), self.roll_off),
-        }
+        points = {"papr_db": self.papr_db, "ccdf": self.ccdf, "exceedances": self.exceedances, "blocks": self.blocks}
+        pulse = {"oversampling": self.oversampling, "roll_off": self.roll_off}
+        symbols = str(self.constellation or "")
+        return as_columns({"waveform": str(self.waveform), **points, "constellation": symbols, **pulse})
 
     def level_db(self, probability: float) -> float:
         """Return the lowest level that at most this share of the blocks exceeded."""

@@ -22,10 +22,8 @@ def _each(convert: Callable[[Any], Any]) -> Callable[[Any], tuple[Any, ...]]:
 
 _CHANNEL = _Forms(kinds.describe_channel, kinds.store_channel, kinds.restore_channel)
 _FUNCTION = _Forms(kinds.describe_function, kinds.store_function, kinds.restore_function)
-_FRAME = _Forms(kinds.describe_frame, kinds.store_frame, kinds.restore_frame)
 _FORMS = {
-    "frame": _FRAME,
-    "waveform": _FRAME,
+    "frame": _Forms(kinds.describe_frame, kinds.store_frame, kinds.restore_frame),
     "channel": _CHANNEL,
     "constellation": _Forms(kinds.describe_constellation, kinds.describe_constellation, kinds.restore_constellation),
     "code": _Forms(kinds.describe_code, kinds.store_code, kinds.restore_code),

@@ -40,7 +40,7 @@ def joined(curves: Iterable[BerCurve]) -> dict[str, BerCurve]:
         for curve in group:
             for index, snr in enumerate(curve.snr_db.tolist()):
                 width = curve.ber_high[index] / max(curve.ber[index], 1e-300)
-                if (curve.trusted is None or curve.trusted[index]) and width < best.get(snr, (np.inf,))[0]:
+                if curve._is_trusted()[index] and width < best.get(snr, (np.inf,))[0]:
                     best[snr] = width, curve, index
         arrays = [field.name for field in fields(BerCurve) if isinstance(getattr(group[0], field.name), np.ndarray)]
         columns = {n: np.array([getattr(best[snr][1], n)[best[snr][2]] for snr in sorted(best)]) for n in arrays}
@@ -178,8 +178,8 @@ def sound_points(*curves: BerCurve) -> dict[float, tuple[float, float]]:
     """Map each SNR to its BER and relative standard error, from the best of the curves that is within 25 %."""
     points: dict[float, tuple[float, float]] = {}
     for curve in curves:
-        trusted = np.ones(len(curve.ber), bool) if curve.trusted is None else curve.trusted
-        for snr, ber, error in np.stack([curve.snr_db, curve.ber, curve.standard_error], axis=1)[trusted].tolist():
+        rows = np.column_stack([curve.snr_db, curve.ber, curve.standard_error])
+        for snr, ber, error in rows[curve._is_trusted()].tolist():
             if error < ber * points.get(snr, (0, 0.25))[1]:
                 points[snr] = ber, error / ber
     return dict(sorted(points.items()))

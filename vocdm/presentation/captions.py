@@ -112,7 +112,7 @@ def points(results: Sequence[Any], always: Sequence[str] = ()) -> list[Row]:
         if isinstance(result, BerCurve) and "receiver" in keys:
             further["detector"] = _DETECTORS.get(result.receiver, result.receiver)
         if not isinstance(result, PaprCcdf):
-            further |= {name: column[0] for name, column in result._link_columns().items() if name not in further}
+            further |= {name: entry for name, entry in result._link_entries().items() if name not in further}
         columns = _COLUMNS[type(result)]
         for point in zip(*(getattr(result, name).tolist() for name in columns), strict=True):
             leading = {"frame" if isinstance(result, BlerCurve) else "waveform": subject}

@@ -6,8 +6,9 @@ from typing import Any, ClassVar
 import numpy as np
 
 from vocdm._checks import Array
-from vocdm.analysis.error_rates.curve import ESTIMATE_COLUMNS, Curve, read_parts, read_points, versions
+from vocdm.analysis.error_rates.curve import ESTIMATE_COLUMNS, Curve, read_fields, versions
 from vocdm.analysis.runs.storage import PathLike
+from vocdm.analysis.runs.tables import as_columns
 from vocdm.link.description import additions
 from vocdm.link.stored_parts import restore_waveform, store_waveform
 from vocdm.model.channel import Channel
@@ -80,25 +81,20 @@ class BerCurve(Curve):
         ['SC; K = 4; QPSK; L = 1, Q = 0; exact ML']
         """
         names = ["snr_db", "ber", "ber_low", "ber_high", "blocks", "bit_errors", "block_errors", "ebn0_db"]
-        numbers = {
-            name: getattr(self, name) for name in [*names, "standard_error", *_WEIGHTED_COLUMNS, *ESTIMATE_COLUMNS]
-        }
-        return {
-            "waveform": np.full(len(self.snr_db), str(self.link.frame)),
-            **{name: np.array(column) for name, column in numbers.items() if column is not None},
-            "detector": np.full(len(self.snr_db), self.receiver),
-            **self._link_columns(),
-        }
+        names += ["standard_error", *_WEIGHTED_COLUMNS, *ESTIMATE_COLUMNS]
+        points = {name: getattr(self, name) for name in names}
+        return as_columns(
+            {"waveform": str(self.link.frame), **points, "detector": self.receiver} | self._link_entries()
+        )
 
-    def _table(self) -> tuple[str, dict[str, Array]]:
-        columns = {name: c for name, c in self.columns().items() if c.dtype.kind != "U" and name != "K"}
+    def _caption(self) -> str:
         notes = [f"{self.link.frame}, K = {self.waveform.K}", str(self.constellation), str(self.channel), self.receiver]
         notes += additions(self.link).values()
         if self.trusted is not None:
             notes.append("importance sampling" + ", which may miss errors" * (not self.dominant_errors_complete))
         if self.is_upper_bound.any():
             notes.append("where no error was seen, only ber_high is known")
-        return "; ".join(notes), columns
+        return "; ".join(notes)
 
     def save(self, path: PathLike) -> None:
         """Write the curve as JSON, with a format version and all that is needed to rerun it.
@@ -108,7 +104,7 @@ class BerCurve(Curve):
         """
         content = {name: getattr(self, name) for name in ("method", "versions", "dominant_errors_complete")}
         content["waveform"] = store_waveform(self.waveform)
-        self._save(path, content, _COLUMNS | _WEIGHTED_COLUMNS | ESTIMATE_COLUMNS)
+        self._save(path, content, _COLUMNS | _WEIGHTED_COLUMNS)
 
     @classmethod
     def load(cls, path: PathLike) -> "BerCurve":
@@ -119,8 +115,7 @@ class BerCurve(Curve):
                 waveform=restore_waveform(document["waveform"]),
                 method=document["method"],
                 dominant_errors_complete=document["dominant_errors_complete"],
-                **read_parts(document),
-                **read_points(document, kinds | (ESTIMATE_COLUMNS if "estimate_error" in document["points"] else {})),
+                **read_fields(document, kinds),
             )
             if curve.method == "simulate_ber" and "detector" not in curve.settings:
                 raise ValueError("its settings lack 'detector'")

@@ -7,8 +7,9 @@ import numpy as np
 
 from vocdm import _checks
 from vocdm._checks import Array
-from vocdm.analysis.error_rates.curve import ESTIMATE_COLUMNS, Curve, read_parts, read_points, versions
+from vocdm.analysis.error_rates.curve import ESTIMATE_COLUMNS, Curve, read_fields, versions
 from vocdm.analysis.runs.storage import PathLike
+from vocdm.analysis.runs.tables import as_columns
 from vocdm.link.stored_parts import restore_frame, store_frame
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import Constellation
@@ -66,19 +67,9 @@ class BlerCurve(Curve):
 
     def columns(self) -> dict[str, Array]:
         """Return the frame's name, the points and the receiver, ready for ``pandas.DataFrame``."""
-        numbers = {name: getattr(self, name) for name in [*_COLUMNS, "ebn0_db", *ESTIMATE_COLUMNS]}
-        return {
-            "frame": np.full(len(self.snr_db), str(self.frame)),
-            **{name: np.array(column) for name, column in numbers.items() if column is not None},
-            "payload": np.full(len(self.snr_db), self.payload),
-            "constellation": np.full(len(self.snr_db), str(self.constellation)),
-            "receiver": np.full(len(self.snr_db), self.receiver),
-            **self._link_columns(),
-        }
-
-    def _table(self) -> tuple[str, dict[str, Array]]:
-        columns = self.columns()
-        return str(columns["link"][0]), {name: c for name, c in columns.items() if c.dtype.kind != "U" and name != "K"}
+        points = {name: getattr(self, name) for name in [*_COLUMNS, "ebn0_db", *ESTIMATE_COLUMNS]}
+        settings = {"payload": self.payload, "constellation": str(self.constellation), "receiver": self.receiver}
+        return as_columns({"frame": str(self.frame)} | points | settings | self._link_entries())
 
     def save(self, path: PathLike) -> None:
         """Write the curve as JSON, with all that is needed to rerun it. Of a reader's own code it keeps the name."""
@@ -89,21 +80,15 @@ class BlerCurve(Curve):
             "payload": self.payload,
             "versions": self.versions,
         }
-        self._save(path, content, _COLUMNS | ESTIMATE_COLUMNS)
+        self._save(path, content, _COLUMNS)
 
     @classmethod
     def load(cls, path: PathLike) -> "BlerCurve":
         """Read a file that :meth:`save` wrote, in this release or an earlier one."""
         with cls._opened(path) as document:
             frame: Any = restore_frame(document["frame"] | {"waveform": document["waveform"]})
-            curve = cls(
-                frame=frame,
-                payload=_checks.integer("its payload", document["payload"], 1),
-                **read_parts(document),
-                **read_points(
-                    document, _COLUMNS | (ESTIMATE_COLUMNS if "estimate_error" in document["points"] else {})
-                ),
-            )
+            payload = _checks.integer("its payload", document["payload"], 1)
+            curve = cls(frame=frame, payload=payload, **read_fields(document, _COLUMNS))
             if missing := {"payload", "code", "receiver", "known_channel"} - curve.settings.keys():
                 raise ValueError(f"its settings lack {min(missing)!r}")
             if not curve.link.is_coded or curve.settings["payload"] not in (None, curve.payload):

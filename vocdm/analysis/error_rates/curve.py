@@ -94,13 +94,19 @@ class Curve(Saved):
     def _own_parts(self) -> dict[str, Any]:
         """Return the parts of the link that stand unless the settings have others."""
 
-    def _link_columns(self) -> dict[str, Array]:
-        """Say which link each row belongs to. The column ``link`` has all that sets it apart, in words."""
+    def _link_entries(self) -> dict[str, Any]:
+        """Say which link a row belongs to. The entry ``link`` has all that sets it apart, in words."""
         link = self.link
         words = facts(link) | {"channel": str(self.channel)}
-        texts = {"K": link.waveform.K, "constellation": words["symbols"], "channel": words["channel"]}
-        texts["link"] = "; ".join([str(link.frame), *words.values()])
-        return {name: np.full(len(self.snr_db), text) for name, text in texts.items()}
+        entries = {"K": link.waveform.K, "constellation": words["symbols"], "channel": words["channel"]}
+        return entries | {"link": "; ".join([str(link.frame), *words.values()])}
+
+    def _table(self) -> tuple[str, dict[str, Array]]:
+        numbers = {name: c for name, c in self.columns().items() if c.dtype.kind != "U" and name != "K"}
+        return self._caption(), numbers
+
+    def _caption(self) -> str:
+        return self._link_entries()["link"]
 
     @abstractmethod
     def _rates(self) -> tuple[Array, Array, Array]:
@@ -134,18 +140,27 @@ class Curve(Saved):
         return _crossing(snrs, rates, low, high, target)
 
     def _save(self, path: PathLike, content: dict[str, Any], columns: dict[str, Any]) -> None:
-        points = {name: column.tolist() for name in columns if (column := getattr(self, name)) is not None}
+        points = {
+            name: column.tolist() for name in columns | ESTIMATE_COLUMNS if (column := getattr(self, name)) is not None
+        }
         # The version before holds a plain link whole, and the release before can then open the file.
         is_plain = self.settings.keys() <= self._plain_settings and not callable(self.settings.get("receiver"))
         head = {"version": self._version - is_plain}
         parts = converted("stored", {"channel": self.channel, "constellation": self.constellation})
-        self._write(
-            path, head | parts | content | {"settings": converted("stored", self.settings), "points": points}, 4
-        )
+        tail = {"settings": converted("stored", self.settings), "points": points}
+        self._write(path, head | parts | content | tail, stacklevel=4)
 
 
-def read_points(document: dict[str, Any], kinds: dict[str, Any]) -> dict[str, Any]:
-    columns = {name: np.array(document["points"][name], kind) for name, kind in kinds.items()}
+def read_fields(document: dict[str, Any], columns: dict[str, Any]) -> dict[str, Any]:
+    """Return the fields that all curves have, and these columns."""
+    parts = converted("restored", {name: document[name] for name in ("channel", "constellation")})
+    parts |= {"settings": converted("restored", document["settings"]), "versions": dict(document["versions"])}
+    return parts | _read_points(document["points"], columns)
+
+
+def _read_points(points: dict[str, Any], kinds: dict[str, Any]) -> dict[str, Any]:
+    kinds = kinds | (ESTIMATE_COLUMNS if "estimate_error" in points else {})
+    columns = {name: np.array(points[name], kind) for name, kind in kinds.items()}
     if any(c.shape != (len(columns["snr_db"]),) or not np.isfinite(c).all() for c in columns.values()):
         raise ValueError("its columns do not hold one number for each SNR")
     for name, column in columns.items():
@@ -156,12 +171,6 @@ def read_points(document: dict[str, Any], kinds: dict[str, Any]) -> dict[str, An
         if errors in columns and (columns[errors] > columns[trials]).any():
             raise ValueError(f"it has more {errors} than {trials}")
     return columns
-
-
-def read_parts(document: dict[str, Any]) -> dict[str, Any]:
-    """Return the fields that all curves have."""
-    parts = converted("restored", {name: document[name] for name in ("channel", "constellation")})
-    return parts | {"settings": converted("restored", document["settings"]), "versions": dict(document["versions"])}
 
 
 def _crossing(snrs: Array, rates: Array, low: Array, high: Array, target: float) -> RequiredSnr:

@@ -60,6 +60,12 @@ class Tabular(ABC):
         )
 
 
+def as_columns(entries: dict[str, Any]) -> dict[str, Array]:
+    """Make columns of one length. A single value is repeated in each row, and None is left out."""
+    given = {name: entry for name, entry in entries.items() if entry is not None}
+    return dict(zip(given, map(np.array, np.broadcast_arrays(*given.values())), strict=True))
+
+
 def _rows(columns: dict[str, Array]) -> list[tuple[Any, ...]]:
     return list(zip(*(column.tolist() for column in columns.values()), strict=True))
 
