@@ -7,11 +7,12 @@ from typing import Any, TypeVar
 import numpy as np
 
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
+from vocdm.analysis.error_rates.curve import raised
 from vocdm.model.channel import Channel
 from vocdm.model.constellations import constellation
 from vocdm.model.frame import Frame
 from vocdm.model.waveforms import Waveform
-from vocdm.presentation.ber_tables import gap, is_ahead, lead, needed, raised
+from vocdm.presentation.ber_tables import gap, is_ahead, lead, needed
 from vocdm.presentation.names import names
 from vocdm.presentation.text import escape, listing
 

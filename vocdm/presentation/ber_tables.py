@@ -9,7 +9,7 @@ import numpy as np
 
 from vocdm._checks import Array
 from vocdm.analysis.error_rates.ber_curve import BerCurve
-from vocdm.analysis.error_rates.curve import Curve, RequiredSnr, margin_of
+from vocdm.analysis.error_rates.curve import Curve, RequiredSnr, margin_of, raised
 from vocdm.analysis.error_rates.ranking import RankedShape
 from vocdm.model.bem import BEMChannel
 from vocdm.model.effective import diversity_bound
@@ -207,10 +207,6 @@ def needed(curve: Curve, rate: float) -> RequiredSnr | None:
         return curve.snr_at(rate)
     except ValueError:
         return None
-
-
-def raised(snr: Any, by_db: float) -> RequiredSnr:
-    return RequiredSnr(*(end + by_db for end in snr))
 
 
 def is_ahead(ours: Any, theirs: Any) -> bool:

@@ -6,10 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from vocdm.analysis.comparison.table import Lead
+from vocdm.analysis.comparison.table import Lead, total_of
 from vocdm.analysis.error_rates.ber_curve import BerCurve
 from vocdm.analysis.error_rates.bler_curve import BlerCurve
-from vocdm.analysis.error_rates.curve import RequiredSnr
+from vocdm.analysis.error_rates.curve import RequiredSnr, raised
 from vocdm.analysis.papr import PaprCcdf
 from vocdm.model.frame import Frame
 from vocdm.model.waveforms import Waveform
@@ -90,8 +90,8 @@ def stored(heading: str, value: Any) -> Row:
 
 def needs(row: Any) -> tuple[RequiredSnr, RequiredSnr]:
     """Return the SNR and the total of a comparison's row, each with its interval, as cells for a table."""
-    total = RequiredSnr(row.total_db, row.low, row.high)
-    return total if np.isinf(row.backoff_db) else RequiredSnr(*(end - row.backoff_db for end in total)), total
+    total = total_of(row)
+    return total if np.isinf(row.backoff_db) else raised(total, -row.backoff_db), total
 
 
 def told_apart(rows: list[Row]) -> list[Row]:

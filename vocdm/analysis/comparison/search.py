@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias, TypeVar
 from vocdm._checks import MAX_SNR_DB, Array
 from vocdm.analysis.comparison.batches import CHOOSING, SCORING, Batches, Entrant, Point
 from vocdm.analysis.comparison.crossing import SCORE, Crossing, Tally, fit, tally
-from vocdm.analysis.error_rates.curve import RequiredSnr
+from vocdm.analysis.error_rates.curve import RequiredSnr, raised
 
 T = TypeVar("T")
 Steps: TypeAlias = Generator[list[tuple[Entrant, Point]], None, T]  # It yields what is to be sent before it goes on.
@@ -61,7 +61,7 @@ class Search:
 
     @property
     def total(self) -> RequiredSnr:
-        return RequiredSnr(*(end + self.backoff_db for end in self.answer()))
+        return raised(self.answer(), self.backoff_db)
 
     @property
     def has_clear_slope(self) -> bool:

@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from vocdm import _checks
 from vocdm._checks import Array
 from vocdm.analysis.comparison.crossing import difference
-from vocdm.analysis.error_rates.curve import RequiredSnr, Saved, versions
+from vocdm.analysis.error_rates.curve import RequiredSnr, Saved, margin_of, versions
 from vocdm.analysis.runs.storage import PathLike
 from vocdm.link.description import facts, restore, store
 from vocdm.link.link import Link
@@ -29,6 +29,10 @@ class Row(NamedTuple):
     high: float
     reason: str | None  # why it has no result
     refused: tuple[str, ...]  # why some of its options could not race
+
+
+def total_of(row: Row) -> RequiredSnr:
+    return RequiredSnr(row.total_db, row.low, row.high)
 
 
 class Lead(NamedTuple):
@@ -77,8 +81,8 @@ class Comparison(Saved, Mapping[str, Row]):
         It is infinite if one of the two has no result, and NaN if neither has.
         """
         index = tuple(list(self).index(_checks.choice("a contestant", name, self)) for name in (first, second))
-        ours, theirs = (RequiredSnr(row.total_db, row.low, row.high) for row in (self[first], self[second]))
-        return Lead(*difference(theirs, ours, 1.0 if first == second else float(self._correlations[index])))
+        correlation = 1.0 if first == second else float(self._correlations[index])
+        return Lead(*difference(total_of(self[second]), total_of(self[first]), correlation))
 
     @property
     def best(self) -> list[str]:
@@ -121,8 +125,8 @@ class Comparison(Saved, Mapping[str, Row]):
             if not row.reason:
                 if any(other.backoff_db for other in self.values()):
                     line |= {"SNR": f"{row.snr_db:.2f}", "back-off": f"{row.backoff_db:.2f}"}
-                line["total" if "SNR" in line else "SNR"] = _with_margin(row.total_db, row.low, row.high)
-                line["behind the first"] = "" if name == ranked[0] else _with_margin(*self.lead(ranked[0], name))
+                line["total" if "SNR" in line else "SNR"] = _with_margin(total_of(row))
+                line["behind the first"] = "" if name == ranked[0] else _with_margin(self.lead(ranked[0], name))
             lines.append(line | {"note": row.reason or "; ".join(f"an option is refused: {x}" for x in row.refused)})
         columns = {key: np.array([line.get(key, "") for line in lines]) for key in lines[0]}
         caption = f"dB needed for {self._target()}, with 95 % margins. ★ marks the best, and all that tie with it."
@@ -154,5 +158,5 @@ def _restored(link: Any, reason: str | None, refused: list[str], **in_db: Any) -
     return Row(link=link and restore(link), reason=reason, refused=tuple(refused), **numbers)
 
 
-def _with_margin(value: float, low: float, high: float) -> str:
-    return f"{value:.2f} ± {max(high - value, value - low):.2f}"
+def _with_margin(interval: RequiredSnr | Lead) -> str:
+    return f"{interval[0]:.2f} ± {margin_of(interval):.2f}"

@@ -33,9 +33,14 @@ class RequiredSnr(NamedTuple):
     high: float
 
 
-def margin_of(needed: RequiredSnr) -> float:
-    """Return the wider side of the interval, in dB."""
-    return max(needed.high - needed.snr_db, needed.snr_db - needed.low)
+def margin_of(interval: tuple[float, float, float]) -> float:
+    """Return the wider side of the interval of an SNR or a lead, in dB."""
+    value, low, high = interval
+    return max(high - value, value - low)
+
+
+def raised(interval: tuple[float, float, float], by_db: float) -> RequiredSnr:
+    return RequiredSnr(*(end + by_db for end in interval))
 
 
 def versions() -> dict[str, str]:
