@@ -107,9 +107,8 @@ class Segments:
             delays, shifts = np.transpose(channel.paths)
             deviations = np.sqrt(channel.covariance.diagonal().real)
             modes = np.eye(channel.L + 1), channel._tones(K)
-            return Components(channel.lags, *modes, delays, shifts + channel.Q, deviations), channel.covariance_root[
-                None
-            ]
+            parts = Components(channel.lags, *modes, delays, shifts + channel.Q, deviations)
+            return parts, channel.covariance_root[None]
         local = channel._decompose(K, self.length)
         wide = channel._decompose(K, self.window * self._stride)
         by_segment = wide.time_modes.reshape(-1, self.window, self._stride)[..., -self.length :]

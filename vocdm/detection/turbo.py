@@ -52,19 +52,13 @@ class FrameReceiver:
     """A receiver of the given ``kind``, a name or a reader's function. It estimates taps of the ``assumed`` channel."""
 
     def __init__(
-        self,
-        frame: Frame,
-        alphabet: Constellation,
-        code: FrameCode,
-        kind: Any,
-        assumed: FrameFading | None,
-        antennas: int,
+        self, frame: Frame, alphabet: Constellation, code: FrameCode, kind: Any, assumed: FrameFading, antennas: int
     ) -> None:
         self._frame = frame
         self._alphabet = alphabet
         self._code = code
         self._kind = kind
-        self.assumed = assumed
+        self._assumed = assumed
         self._antennas = antennas
         self.places = np.flatnonzero(frame.amplitudes) if isinstance(code, NoCode) else frame._interleaver()
         # Within the receiver, the symbols of a block are numbered so that every Mth belongs to one stream.
@@ -80,9 +74,8 @@ class FrameReceiver:
 
     @cached_property
     def _interference(self) -> Interference:
-        assert self.assumed
         deviations = self._amplitudes * np.sqrt(moments(self._alphabet)[1])
-        return Interference(Segments(self._frame, self.assumed.channel), self._numbering()[0], deviations)
+        return Interference(Segments(self._frame, self._assumed.channel), self._numbering()[0], deviations)
 
     @lru_cache(maxsize=1)  # noqa: B019  The batches of one SNR share an estimator, which is not sent to workers.
     def _estimator(self, noise_variance: float) -> Estimator:
@@ -98,9 +91,8 @@ class FrameReceiver:
         noise = np.full((frames, r.shape[1], 1), noise_variance)
         estimator = None
         if taps is None:
-            assert self.assumed
-            if isinstance(self.assumed.channel, AWGN):  # Without fading there is nothing to learn.
-                taps = self.assumed.taps(np.ones((*r.shape[:2], 1)))
+            if isinstance(self._assumed.channel, AWGN):  # Without fading there is nothing to learn.
+                taps = self._assumed.taps(np.ones((*r.shape[:2], 1)))
             else:
                 estimator = self._estimator(noise_variance)
                 taps, error_power = estimator.from_pilots(r)
@@ -144,9 +136,8 @@ class FrameReceiver:
             else:
                 extrinsic = self._data_part(*self._one_tap(taps, r, transform, sent.mean, noise))
             if is_careful:  # Believe the estimates' distance from the points, where that is larger than predicted.
-                excess = pooled(
-                    misfit(extrinsic, posterior(*extrinsic, None, self._alphabet)), self._is_data, transform.M
-                )
+                alone = posterior(*extrinsic, None, self._alphabet)
+                excess = pooled(misfit(extrinsic, alone), self._is_data, transform.M)
                 extrinsic = Gaussian(extrinsic.mean, extrinsic.variance * np.maximum(excess, 1))
             decoded = self._code.decode(self._in_code_order(extrinsic, feedback), wants_extrinsic=rounds_left > 0)
             received.message[frames] = decoded.message
@@ -173,9 +164,8 @@ class FrameReceiver:
                 # The posterior means lean towards this very noise, so as pilots they would bias the estimate.
                 # The next prior has that part taken out.
                 symbols = self._at_each_antenna(self._with_pilots(prior).mean)
-                taps, error_power = estimator.refined(
-                    r, symbols, self._at_each_antenna(prior.variance / symbol_variance)
-                )
+                unknown_share = self._at_each_antenna(prior.variance / symbol_variance)
+                taps, error_power = estimator.refined(r, symbols, unknown_share)
                 noise = estimator.noise_variance + error_power[:: self._antennas]
                 equaliser = LMMSE(taps, r, transform, self._antennas)
             else:

@@ -141,7 +141,7 @@ class BlockTrial:
         """Yield the sent and the detected labels of random blocks, some at a time."""
         K = self.waveform.K
         batch = self.batch
-        sizes = [min(batch, blocks - start) for start in range(0, blocks, batch)]
+        sizes = batch_sizes(blocks, batch)
         ml = self._ml_detector(noise_variance) if self.detector == "ml" and is_linear_gaussian(self.channel) else None
         if ml and ml.takes_lanes:
             source = LaneSource(
@@ -164,17 +164,21 @@ class BlockTrial:
 
     def wrong_bits(self, blocks: int, snr_db: float, rng: np.random.Generator) -> Array:
         """Return each block's wrong bits."""
-        return np.concatenate(
-            [bit_errors(*pair) for pair in self._blocks(blocks, float(noise_variance_at(snr_db)), rng)]
-        )
+        pairs = self._blocks(blocks, float(noise_variance_at(snr_db)), rng)
+        return np.concatenate([bit_errors(sent, found) for sent, found in pairs])
 
     def count(self, blocks: int, snr_db: float, rng: np.random.Generator) -> list[int]:
-        """Return the block errors, the bit errors, and the sum of each block's bit errors squared."""
-        totals = np.zeros(3, np.int64)
-        for sent, found in self._blocks(blocks, float(noise_variance_at(snr_db)), rng):
-            wrong = bit_errors(sent, found)
-            totals += np.count_nonzero(wrong), wrong.sum(), wrong @ wrong
-        return totals.tolist()
+        return error_sums(self.wrong_bits(blocks, snr_db, rng))
+
+
+def batch_sizes(total: int, size: int) -> list[int]:
+    size = max(size, 1)
+    return [min(size, total - start) for start in range(0, total, size)]
+
+
+def error_sums(wrong: Array) -> list[int]:
+    """From each block's wrong bits, return the block errors, and the sum and the sum of squares of those bits."""
+    return [int(np.count_nonzero(wrong)), int(wrong.sum()), int(wrong @ wrong)]
 
 
 def banded_receiver(

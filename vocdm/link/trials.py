@@ -10,7 +10,7 @@ from vocdm._checks import Array
 from vocdm.detection.equations import blocks_at_once
 from vocdm.detection.ml import WORK_LIMIT, WorkLimitError
 from vocdm.detection.turbo import Received
-from vocdm.link.block_trial import BlockTrial
+from vocdm.link.block_trial import BlockTrial, batch_sizes, error_sums
 from vocdm.link.chain import Chain, pass_through
 from vocdm.link.link import Link
 from vocdm.model.channel import noise_variance_at, white_gaussian
@@ -47,12 +47,7 @@ def largest_chunk(frame: Frame) -> int:
 
 def batches(frames: int, frame: Frame, lags: int, antennas: int) -> list[int]:
     """Split a chunk into the frames that are drawn together. A seed's counts depend on this."""
-    return _split(frames, blocks_at_once(frame.waveform.K, lags) // (frame.blocks * -(-antennas // 2)))
-
-
-def _split(frames: int, size: int) -> list[int]:
-    size = max(size, 1)
-    return [min(size, frames - start) for start in range(0, frames, size)]
+    return batch_sizes(frames, blocks_at_once(frame.waveform.K, lags) // (frame.blocks * -(-antennas // 2)))
 
 
 class FrameTrial:
@@ -84,7 +79,7 @@ class FrameTrial:
         energies = np.zeros(3)
         for n in batches(frames, self._chain.frame, len(fading.lags), link.antennas):
             wrong, taps, received = self._send(fading.sample(n * link.antennas, rng), rng, rng, snr_db)
-            errors += np.count_nonzero(wrong), wrong.sum(), wrong @ wrong
+            errors += error_sums(wrong)
             if not link.known_channel:
                 energy = _inner(taps.gains, taps.gains)
                 first = _misfit(taps, energy, received.first_taps)
@@ -99,7 +94,7 @@ class FrameTrial:
         lags = len(fading.lags)
         size = min(blocks_at_once(self._span, lags), _TAPS_AT_ONCE // (self._span * lags * antennas))
         wrong = []
-        for n in _split(frames, size):
+        for n in batch_sizes(frames, size):
             fades, impairing, own = (np.random.Generator(np.random.SFC64(s)) for s in rng.integers(2**63, size=3))
             # The frames come last, so that more antennas or more blocks leave the first ones' draws as they are.
             h = np.reshape(fading.channel.sample(antennas * fading.draws * n, fades), (antennas, fading.draws, n, -1))

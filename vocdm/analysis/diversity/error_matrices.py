@@ -39,9 +39,8 @@ def error_rank(waveform: Waveform, channel: Channel, e: ArrayLike) -> Array:
     3
     """
     exists = require_bem(channel, "error_rank", ignoring=["sample"]).has_power
-    return are_nonzero(singular_values(error_matrix(waveform, channel, e)[..., exists]), _checks.is_single(e)).sum(
-        axis=-1
-    )
+    values = singular_values(error_matrix(waveform, channel, e)[..., exists])
+    return are_nonzero(values, _checks.is_single(e)).sum(axis=-1)
 
 
 def error_eigenvalues(waveform: Waveform, channel: Channel, e: ArrayLike) -> Array:
@@ -50,7 +49,6 @@ def error_eigenvalues(waveform: Waveform, channel: Channel, e: ArrayLike) -> Arr
     root = require_linear_gaussian(channel, "error_eigenvalues").covariance_root
     exists = root.any(axis=0)
     C = error_matrix(waveform, channel, e)[..., exists]
-    values = singular_values(C @ root[np.ix_(exists, exists)]) ** 2 * are_nonzero(
-        singular_values(C), _checks.is_single(e)
-    )
+    is_within_rank = are_nonzero(singular_values(C), _checks.is_single(e))
+    values = singular_values(C @ root[np.ix_(exists, exists)]) ** 2 * is_within_rank
     return np.concatenate([values, np.zeros((*values.shape[:-1], channel.rho - values.shape[-1]))], axis=-1)

@@ -75,14 +75,8 @@ def importance_sample_ber(
     if _checks.choice("dominant_errors", dominant_errors, ("auto", "enumerate", "search")) == "auto":
         dominant_errors = "enumerate" if pattern_count(waveform.K, link.alphabet) <= PATTERN_LIMIT else "search"
     settings = {"samples": samples, "dominant_errors": dominant_errors, "seed": seed}
-    saved = Checkpoint(
-        checkpoint,
-        lambda: {
-            "job": "importance",
-            **describe_parts(frame=waveform, channel=channel, constellation=link.alphabet),
-            **settings,
-        },
-    )
+    parts = {"frame": waveform, "channel": channel, "constellation": link.alphabet}
+    saved = Checkpoint(checkpoint, lambda: {"job": "importance", **describe_parts(**parts), **settings})
 
     if missing := [snr for snr in dict.fromkeys(snrs.tolist()) if repr(snr) not in saved.state]:
         saved.save()
@@ -97,9 +91,8 @@ def importance_sample_ber(
             is_complete = False
         candidates = Candidates(waveform, channel, link.alphabet, dominant)
         with progress_bar(progress, f"Weighted samples of {waveform}", "samples", samples * len(missing)) as bar:
-            for snr, (sums, covers) in zip(
-                missing, _sample(link, candidates, missing, samples, seed, n_jobs), strict=True
-            ):
+            sampled = _sample(link, candidates, missing, samples, seed, n_jobs)
+            for snr, (sums, covers) in zip(missing, sampled, strict=True):
                 saved.state[repr(snr)] = [*sums, is_complete and covers]
                 saved.save()
                 bar.update(samples)
@@ -159,10 +152,9 @@ def _sample(
                 rng = random_stream(seed, chunk, snr)
                 yield link, candidates.units, digits, variance, size, rng
 
+    # A few samples in this process compile the kernels for all the workers.
     single = np.eye(1, link.waveform.K, dtype=np.uint8)
-    _run_chunk(
-        link, candidates.units, single, float(noise_variance_at(snrs[0])), 16, random_stream(seed, 0)
-    )  # compiles here, not in every worker
+    _run_chunk(link, candidates.units, single, float(noise_variance_at(snrs[0])), 16, random_stream(seed, 0))
     with results_in_order(_run_chunk, tasks(), n_jobs) as results:
         for snr, chunks in zip(snrs, zip(*[results] * len(starts), strict=True), strict=True):
             parts = np.array(chunks)

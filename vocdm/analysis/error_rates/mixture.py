@@ -65,9 +65,8 @@ class Candidates:
         need = self._terms_and_need(self._grams.diagonal.max() / 1e4)[1]
         seeds = _largest(np.where(was_seed, -np.inf, need), _NEIGHBOURS // (K * len(changes)))
         was_seed[seeds] = True
-        changed = np.where(np.eye(K, dtype=bool), changes[:, None, None], self._digits[seeds, None, None]).reshape(
-            -1, K
-        )
+        changed = np.where(np.eye(K, dtype=bool), changes[:, None, None], self._digits[seeds, None, None])
+        changed = changed.reshape(-1, K)
         self._add(first_turn(changed[changed.any(axis=1)], self._errors))
 
     def _terms_and_need(self, noise_variance: float) -> tuple[Array, Array]:

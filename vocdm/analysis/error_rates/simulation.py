@@ -124,7 +124,7 @@ def warn_of_leak(link: Link, snr_db: float) -> None:
 
 
 class Job:
-    """A link with its checkpoint, which can be asked for one curve after another without repeating work."""
+    """A link, with its checkpoint and the workers that simulate it."""
 
     def __init__(
         self,
