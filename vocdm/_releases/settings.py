@@ -1,6 +1,7 @@
 """The parameters, limits and "auto" rules of earlier releases. Nothing here reads today's notebooks or outlines."""
 
 import json
+import math
 from pathlib import Path
 from typing import Any
 
@@ -14,6 +15,16 @@ from vocdm.model.waveforms import OTFS, Rotated, Waveform
 
 # By release and notebook: its largest K, the default of each parameter, and for some the checksums of its cells.
 NOTEBOOKS = json.loads(Path(__file__).with_name("notebooks.json").read_bytes())
+
+
+def _snrs_above_capacity(run: Any) -> list[float]:
+    return [float(round(10 * math.log10(2**run.efficiency - 1)) + step) for step in range(3, 8)]
+
+
+def _errors_for_a_table(run: Any) -> int:
+    usual = defaults.effort(run).min_block_errors
+    return 2 * usual if run.detector == "ml" else usual // 2
+
 
 _AUTO_1_0: dict[str, dict[str, Rule]] = {
     "diversity": {"snr_db": lambda run: defaults.snrs(run, 22), "max_blocks": lambda run: defaults.max_blocks(run, 1)},
@@ -40,11 +51,11 @@ _AUTO_1_2: dict[str, dict[str, Rule]] = _AUTO_1_1 | {
         **_AUTO_1_1["physical"],
         "snr_db": lambda run: [defaults.shift_db(run) + 6.0 + 2 * step for step in range(6)],
     },
-    "coded": {"snr_db": defaults.snrs_above_capacity},
+    "coded": {"snr_db": _snrs_above_capacity},
     "choosing": {
         **_AUTO_1_1["choosing"],
         "design_snr_db": lambda run: None,
-        "min_block_errors": defaults.errors_for_a_table,
+        "min_block_errors": _errors_for_a_table,
         "max_blocks": defaults.blocks_for_a_table,
     },
 }

@@ -96,7 +96,7 @@ class Chapter(Record):
             found["running"] = {"seed": self.settings.seed, **self.running}
         self._in_force |= {name: found[name] for name in names}
         meanings = "; ".join(f"`{name}` is {_SHORTHANDS[name]}" for name in names)
-        self.say(f'<div class="caption">\n\nIn the cells below, {meanings}.\n\n</div>')
+        self.say(text.styled("caption", f"In the cells below, {meanings}."))
         return [_own_copy(found[name]) for name in names]
 
     def _values(self) -> dict[str, Any]:
@@ -158,7 +158,7 @@ class Chapter(Record):
         self._take(name, results)
         self.figure(name, plot, self._captioned(words, results, of))
 
-    def _captioned(self, words: str, results: Any, of: str) -> str:
+    def _captioned(self, words: str, results: Any, of: str = "") -> str:
         lead = f"**The paper's {of}, rebuilt.** " if of and self._has_the_papers_settings(results) else ""
         return f"{lead}{words} {text.escape(captions.describe(results))}"
 
@@ -187,7 +187,7 @@ class Chapter(Record):
             link = self.save_csv(name, [{key: v for cell in cells for key, v in cell.items()} for cells in stored])
             headings = [key for key in headings if any(row.get(key) is not None for row in rows)]
             table = text.table([{key: captions.shown(key, row.get(key)) for key in headings} for row in rows])
-            below = f'<div class="caption">\n\n{words} {text.escape(captions.describe(results))} {link}\n\n</div>'
+            below = text.styled("caption", f"{self._captioned(words, results)} {link}")
             self._figures[name] = f"{table}\n\n{below}"
             self.say(f'<div id="{self._anchor("table", name)}"></div>', table, below)
 
@@ -214,7 +214,7 @@ class Chapter(Record):
             self._link_to_evidence(statement, see)
         if headline:
             self._findings[headline] = headline
-        self.say(f'<div class="conclusion">\n\n{f"**{headline}** " if headline else ""}{words}\n\n</div>')
+        self.say(text.styled("conclusion", f"**{headline}** {words}" if headline else words))
 
     def finish(self) -> None:
         if set(self.settings.changed) <= _OF_NO_CONSEQUENCE and (departures := self._departures()):

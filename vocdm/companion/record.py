@@ -92,7 +92,7 @@ class Record:
         """Jupyter shows the words, and the book makes a numbered figure from the metadata."""
         words = f"{caption} {self.save_csv(name, plot.rows)} · {self._link(f'{name}.pdf', 'PDF')}"
         address = self._address(f"{name}.png")
-        below = f'<div class="caption">\n\n{words}\n\n</div>'
+        below = text.styled("caption", words)
         self._figures[name] = f"{text.image(address, plot.alt)}\n\n{below}"
         figure = {"address": address, "alt": plot.alt, "caption": words, "anchor": self._anchor("figure", name)}
         display(Markdown(below), metadata={"vocdm": figure})

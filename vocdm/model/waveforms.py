@@ -283,6 +283,10 @@ class Rotated(Waveform):
     def _turns(self) -> Array:
         return np.exp(1j * self.phases)
 
+    @property
+    def _has_default_phases(self) -> bool:
+        return np.array_equal(self.phases, ROTATION_RATE * np.arange(self.K))
+
     def _value(self) -> tuple[Any, ...]:
         return self.waveform, self.phases
 
@@ -290,8 +294,7 @@ class Rotated(Waveform):
         return f"rotated {self.waveform}"
 
     def __repr__(self) -> str:
-        is_default = np.array_equal(self.phases, ROTATION_RATE * np.arange(self.K))
-        return f"Rotated({self.waveform!r}{'' if is_default else f', {self.phases.tolist()}'})"
+        return f"Rotated({self.waveform!r}{'' if self._has_default_phases else f', {self.phases.tolist()}'})"
 
     def modulate(self, s: ArrayLike) -> Array:
         return self.waveform.modulate(_checks.vectors("s", s, self.K) * self._turns)

@@ -96,7 +96,7 @@ def names(results: Sequence[Any], with_settings: bool = True) -> list[str]:
 def _title(subject: Any) -> str:
     """A rotated waveform's plain name stands for the default rotation alone, as it does in a list of waveforms."""
     waveform = subject.waveform if isinstance(subject, Frame) else subject
-    if not isinstance(waveform, Rotated) or np.array_equal(waveform.phases, Rotated(waveform.waveform).phases):
+    if not isinstance(waveform, Rotated) or waveform._has_default_phases:
         return str(subject)
     steps = np.diff(waveform.phases)
     if not len(steps) or np.ptp(steps) > 1e-9:

@@ -14,7 +14,7 @@ from vocdm.analysis.error_rates.curve import RequiredSnr, margin_of
 from vocdm.model.tdl import TDLChannel
 
 _SUPERSCRIPTS = str.maketrans("-0123456789", "⁻⁰¹²³⁴⁵⁶⁷⁸⁹")
-_SLOWEST_RADIO = 1e7  # m/s
+SLOWEST_RADIO = 1e7  # m/s
 _FASTEST_AIRCRAFT_KMH = 4000
 
 
@@ -94,7 +94,7 @@ def pick(table: Comparison) -> str:
 def left_out(speed_kmh: float, wave_speed: float) -> str:
     """Say what the channel model leaves out for a link that moves so fast, where waves travel at so many m/s."""
     words = "The model takes the timing and the carrier as perfectly tracked."
-    if wave_speed < _SLOWEST_RADIO and speed_kmh:
+    if wave_speed < SLOWEST_RADIO and speed_kmh:
         words += (
             f" Motion also stretches sound in time, here by up to {percent(speed_kmh / 3.6 / wave_speed)}. "
             "The model only shifts frequencies, so a real receiver must resample first."
@@ -139,6 +139,10 @@ def table(rows: Sequence[dict[str, Any]]) -> str:
     headings = (re.sub(r"\b1e(-\d+)", lambda power: "10" + power[1].translate(_SUPERSCRIPTS), key) for key in rows[0])
     lines = [map(escape, headings), ["---"] * len(rows[0]), *(map(escape, row.values()) for row in rows)]
     return "\n".join(f"| {' | '.join(cells)} |" for cells in lines)
+
+
+def styled(kind: str, markdown: str) -> str:
+    return f'<div class="{kind}">\n\n{markdown}\n\n</div>'
 
 
 def fold_out(summary: str, body: str) -> str:

@@ -20,8 +20,6 @@ class Outline:
     waits_for: str = ""  # the chapter whose checkpoints it shares
     advice_order: int = 1  # on the closing page; equals follow the table of contents
     largest_K: int = 4096
-    # Each takes the name and the typed value of a parameter that `values` does not know, and returns its plain form.
-    readers: Mapping[str, Callable[[str, Any], Any]] = field(default_factory=dict)
     # What "auto" stands for, ahead of `defaults` and `frames`. A rule may use the parameters above its own.
     auto: Mapping[str, Rule] = field(default_factory=dict)
     # Returns triples, as in `cautions`: parameters, whether this run has no use for them, and why.

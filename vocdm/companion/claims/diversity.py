@@ -122,9 +122,8 @@ def better_than_the_ends(curves: dict[str, BerCurve]) -> Judgement:
     "At high SNR, no other OTFS shape has a lower error rate than (2,6).",
 )
 def best_otfs(curves: dict[str, BerCurve]) -> Judgement:
-    verdict, reasons = _all_better(
-        curves, [("OTFS(2,6)", str(OTFS(M, N)) if N > 1 else "SC") for M, N in shapes(12) if M != 2]
-    )  # OTFS(12,1) is SC
+    others = [str(OTFS(M, N)) if N > 1 else "SC" for M, N in shapes(12) if M != 2]  # OTFS(12,1) is SC
+    verdict, reasons = _all_better(curves, [("OTFS(2,6)", other) for other in others])
     if verdict == Verdict.NOT_REPRODUCED:
         return Verdict.QUALIFIED, f"{reasons} The paper's text does not say which shapes it tested."
     return verdict, reasons

@@ -51,9 +51,8 @@ def no_full_diversity(shapes: list[Diversity], channel: BEMChannel) -> Judgement
     if channel.L == 0 or channel.rho > shapes[0].waveform.K or not channel.has_power.all():
         raise NotTested("The claim assumes echoes, K ≥ ρ and a covariance of full rank.")
     orders = listing(f"{shape} for {shape.waveform}" for shape in shapes)
-    return holds(
-        all(shape.order < channel.rho for shape in shapes)
-    ), f"Against ρ = {channel.rho}, the order is {orders}."
+    falls_short = all(shape.order < channel.rho for shape in shapes)
+    return holds(falls_short), f"Against ρ = {channel.rho}, the order is {orders}."
 
 
 @claim(
@@ -63,15 +62,12 @@ def no_full_diversity(shapes: list[Diversity], channel: BEMChannel) -> Judgement
     general=True,
 )
 def proposition_2(shapes: list[Diversity], channel: BEMChannel) -> Judgement:
-    is_bounded = [
-        (
-            max(shape.spectrum.data_counts)
-            if shape.spectrum
-            else error_rank(shape.waveform, channel, np.eye(shape.waveform.K)[0])
-        )
-        <= diversity_bound(shape.waveform, channel)
-        for shape in shapes
-    ]
+    def highest_order(shape: Diversity) -> Any:
+        if shape.spectrum:
+            return max(shape.spectrum.data_counts)
+        return error_rank(shape.waveform, channel, np.eye(shape.waveform.K)[0])
+
+    is_bounded = [highest_order(shape) <= diversity_bound(shape.waveform, channel) for shape in shapes]
     others = sum(not shape.spectrum for shape in shapes)
     method = f"For {others} of them we check the proof's one-symbol error." if others else "We check every data vector."
     return holds(all(is_bounded)), f"It holds for {sum(is_bounded)} of {len(shapes)} shapes. {method}"

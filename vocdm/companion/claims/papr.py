@@ -42,9 +42,8 @@ def table_1(computed: dict[tuple[str, int], Any]) -> Judgement:
     misfits = np.abs([np.subtract(pair, PRINTED_TABLE[name][N]) for (name, N), pair in computed.items()])
     matches = misfits <= 0.005
     is_smaller = all(ours < otfs for ours, otfs in computed.values())
-    return holds(
-        matches.all() and is_smaller
-    ), f"{matches.sum()} of the {matches.size} entries match to the printed digits."
+    evidence = f"{matches.sum()} of the {matches.size} entries match to the printed digits."
+    return holds(matches.all() and is_smaller), evidence
 
 
 @claim(

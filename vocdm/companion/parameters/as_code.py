@@ -25,8 +25,8 @@ def as_code(value: Any) -> str:
     if kind is TDLChannel:
         return _tdl_channel(value)
     if kind is Rotated:
-        is_default = np.array_equal(value.phases, Rotated(value.waveform).phases)
-        return f"vocdm.Rotated({as_code(value.waveform)}{'' if is_default else f', {value.phases.tolist()}'})"
+        phases = "" if value._has_default_phases else f", {value.phases.tolist()}"
+        return f"vocdm.Rotated({as_code(value.waveform)}{phases})"
     if kind is Constellation:
         try:
             return f"vocdm.constellation({constellation(value.name).name!r})"

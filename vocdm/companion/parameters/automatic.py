@@ -95,7 +95,7 @@ def rivals(K: int, channel: Channel, alphabet: Constellation) -> list[Waveform]:
     """What a designer would try beside the shapes of VOCDM."""
     afdm, best = landmarks(K, channel)
     twins = list(map(otfs, spread(best, 3)))
-    for_real_symbols = [] if alphabet.points.imag.any() else [quarter_turned(K)]
+    for_real_symbols = [quarter_turned(K)] if alphabet.is_real else []
     return [afdm, *twins, *map(Rotated, twins), *for_real_symbols]
 
 

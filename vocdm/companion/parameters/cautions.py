@@ -5,6 +5,7 @@ from typing import Any
 
 from vocdm.companion.parameters import units
 from vocdm.companion.parameters.values import is_auto
+from vocdm.presentation.text import SLOWEST_RADIO
 
 Unused = list[tuple[list[str], bool, str]]  # parameters, whether a run has no use for them, and why
 
@@ -16,7 +17,6 @@ _PLAUSIBLE = {
     "rms_delay_spread": (0, 1e-4, units.TIME),
 }
 _TWO_NUMBERS_OR_ONE = {"dopplers": r"(?<![\d.])\d{2,3},\d{3}(?!\d)", "efficiencies": r"(?<![\d.,])\d,\d+(?![\d.,])"}
-_SLOWEST_RADIO = 1e7  # m/s
 
 
 def anywhere(run: Any) -> Unused:
@@ -51,7 +51,7 @@ def by_payload(run: Any) -> Unused:
 
 def implausible(given: dict[str, Any], typed: dict[str, Any]) -> list[str]:
     """Describe each bare number that would suit a radio link only in another unit."""
-    if given.get("wave_speed", 0) < _SLOWEST_RADIO:
+    if given.get("wave_speed", 0) < SLOWEST_RADIO:
         return []
     return [
         f"{name} = {given[name]:g} is read in {kind.bare}, which is implausible for radio. "

@@ -78,10 +78,6 @@ def snrs(run: Any, up_to: int = 20) -> list[float]:
     return [float(shift_db(run) + snr) for snr in range(start, up_to + 1, 2)]
 
 
-def snrs_above_capacity(run: Any) -> list[float]:
-    return [float(round(10 * math.log10(2**run.efficiency - 1)) + step) for step in range(3, 8)]
-
-
 def samples(run: Any, share: float = 0.4) -> int:
     """Weighted samples are deep fades, the slowest blocks there are. The usual share serves moderate SNRs."""
     K, bits = _size(run)
@@ -90,10 +86,6 @@ def samples(run: Any, share: float = 0.4) -> int:
 
 def max_blocks(run: Any, share: float = 0.1) -> int:
     return _rounded(max(effort(run).max_blocks * share / _cost(run), 1000))
-
-
-def errors_for_a_table(run: Any) -> int:
-    return 2 * effort(run).min_block_errors if _is_ml(run) else effort(run).min_block_errors // 2
 
 
 def blocks_for_a_table(run: Any) -> int:

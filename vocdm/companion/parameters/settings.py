@@ -32,8 +32,7 @@ class Settings:
         self.outline = self.outline_of(notebook)
         self.declared = self.declared_by(notebook)
         self.given = {
-            name: values.read(name, typed.get(name, default), default, self.outline.readers.get(name))
-            for name, (default, _) in self.declared.items()
+            name: values.read(name, typed.get(name, default), default) for name, (default, _) in self.declared.items()
         }
         known: dict[str, Any] = {"constellation": "qpsk", **self.given}
         self._in_force = known

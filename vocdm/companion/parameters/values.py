@@ -232,7 +232,7 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "rms_delay_spread": partial(_positive, units.TIME),
     "delay_spread": partial(_at_least_zero, units.TIME),
     **dict.fromkeys(("decay_db", "aclr_db"), partial(_at_least_zero, units.LEVEL)),
-    **dict.fromkeys(("k_factor_db", "overall_k_factor_db"), partial(units.read, units.LEVEL)),
+    **dict.fromkeys(("k_factor_db", "overall_k_factor_db", "sir_db"), partial(units.read, units.LEVEL)),
     "within_db": partial(_positive, units.LEVEL),
     "enumeration_budget": lambda name, value: _checks.number(name, float(_decimal(name, value)), 0),
     "efficiency": _above_zero,
@@ -251,7 +251,6 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
     "roll_off": _up_to_one,
     "profile": partial(_word, PROFILES),
     "design_snr_db": _one_snr,
-    "sir_db": partial(units.read, units.LEVEL),
     "burst_samples": partial(_whole, 1, 16_384),
     "blocks": partial(_whole, 100, 10**12),
     "samples": partial(_whole, 0, 10**12),
@@ -262,11 +261,11 @@ _READERS: dict[str, Callable[[str, Any], Any]] = {
 }
 
 
-def read(name: str, value: Any, default: Any, reader: Callable[[str, Any], Any] | None = None) -> Any:
+def read(name: str, value: Any, default: Any) -> Any:
     """Return the value in its plain form, which reads back as itself."""
     if default is None and _is_none(value):
         return None
-    return AUTO if default == AUTO and is_auto(value) else (reader or _READERS[name])(name, value)
+    return AUTO if default == AUTO and is_auto(value) else _READERS[name](name, value)
 
 
 def undo_base_60(name: str, value: Any) -> Any:

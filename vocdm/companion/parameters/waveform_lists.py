@@ -103,7 +103,7 @@ def _plain_name(text: str) -> str:
 
 def spelt(waveform: Waveform) -> str | None:
     """Return the name that builds this waveform, if there is one."""
-    if isinstance(waveform, Rotated) and not np.array_equal(waveform.phases, Rotated(waveform.waveform).phases):
+    if isinstance(waveform, Rotated) and not waveform._has_default_phases:
         return None
     return _plain_name(str(waveform))
 
