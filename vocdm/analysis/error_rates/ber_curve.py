@@ -83,9 +83,8 @@ class BerCurve(Curve):
         names = ["snr_db", "ber", "ber_low", "ber_high", "blocks", "bit_errors", "block_errors", "ebn0_db"]
         names += ["standard_error", *_WEIGHTED_COLUMNS, *ESTIMATE_COLUMNS]
         points = {name: getattr(self, name) for name in names}
-        return as_columns(
-            {"waveform": str(self.link.frame), **points, "detector": self.receiver} | self._link_entries()
-        )
+        settings = {"detector": self.receiver} | self._link_entries()
+        return as_columns({"waveform": str(self.link.frame)} | points | settings)
 
     def _caption(self) -> str:
         notes = [f"{self.link.frame}, K = {self.waveform.K}", str(self.constellation), str(self.channel), self.receiver]

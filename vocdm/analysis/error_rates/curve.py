@@ -145,9 +145,8 @@ class Curve(Saved):
         return _crossing(snrs, rates, low, high, target)
 
     def _save(self, path: PathLike, content: dict[str, Any], columns: dict[str, Any]) -> None:
-        points = {
-            name: column.tolist() for name in columns | ESTIMATE_COLUMNS if (column := getattr(self, name)) is not None
-        }
+        held = {name: getattr(self, name) for name in columns | ESTIMATE_COLUMNS}
+        points = {name: column.tolist() for name, column in held.items() if column is not None}
         # The version before holds a plain link whole, and the release before can then open the file.
         is_plain = self.settings.keys() <= self._plain_settings and not callable(self.settings.get("receiver"))
         head = {"version": self._version - is_plain}
