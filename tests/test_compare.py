@@ -354,3 +354,15 @@ def test_a_clear_winners_own_total_is_measured_closely_on_request():
         vocdm.compare(contestants, 0.01, rough_beyond_db=0.5, bound_best=flag, n_jobs=1)["SC"] for flag in (False, True)
     )
     assert close.high - close.total_db <= 0.2 < rough.high - rough.total_db
+
+
+def test_a_lone_search_on_long_blocks_sends_enough_of_them_to_meet_rare_fades():
+    sent = []
+
+    def count(samples, rng):
+        sent.append(len(samples))
+        return samples
+
+    link = vocdm.Link(vocdm.SC(1024), vocdm.AWGN(), "qpsk", receiver="one-tap", impairments=[count])
+    assert link.required_snr(1e-3, within_db=1, n_jobs=1).snr_db == pytest.approx(9.8, abs=0.1)
+    assert sum(sent) >= 1000

@@ -38,7 +38,9 @@ def comparison(table: Comparison, ax: Axes | None = None) -> Axes:
         else:
             ax.plot(row.total_db, line, "o", color="black", label="behind")
         lead = table.lead(names[0], name)
-        words = f"+{lead.db:.1f} ± {lead.high - lead.db:.1f}" if line else f"{row.total_db:.1f} dB"
+        words = (
+            f"+{lead.db:.1f} ± {max(lead.high - lead.db, lead.db - lead.low):.1f}" if line else f"{row.total_db:.1f} dB"
+        )
         ax.text(1.02, line, words, transform=across, va="center", size=9)
 
     ax.set_yticks(

@@ -58,7 +58,8 @@ def settle(
                 start(name, [winner], search.centre_db + search.backoff_db - winner.backoff_db)
         busy = [name for name, search in searches.items() if not search.needed or search.stream == CHOOSING]
         if not any(searches[name].wanted for name in busy):
-            if best is not None and (goal.bound_best or not lags) and is_vague(searches[best].total, best):
+            is_bounded = best is not None and (goal.bound_best or not lags)
+            if is_bounded and (is_vague(searches[best].total, best) or searches[best].may_lack_deep_fades):
                 busy.append(best)
             for name in [name for name in lags if name not in behind and is_vague(lags[name], name, best)]:
                 busy += _next_of({each: searches[each] for each in (best, name)})

@@ -18,6 +18,7 @@ _MOST_CLARITY = 100  # of the slope across a bracket; with less scatter, even a 
 _CLEAR_SLOPE = 20  # its square over its variance
 _SHORTEST_STEP_DB = 1 / 128
 _LONGEST_STEP_DB = 1.5
+_ENOUGH_FRAMES = 1000
 _WIDE_EVIDENCE = 16  # independent errors, beyond which the two SNRs of a round move closer together
 
 
@@ -66,6 +67,11 @@ class Search:
     @property
     def has_clear_slope(self) -> bool:
         return self.line is not None and self.line.clarity >= _CLEAR_SLOPE
+
+    @property
+    def may_lack_deep_fades(self) -> bool:
+        """A few long blocks hold many wrong bits, and so can look like a sure answer before a rare fade has come."""
+        return sum(self._sizes[: self.next_batch]) < min(1 / self._rate, _ENOUGH_FRAMES)
 
     def advance(self) -> None:
         """Go on, now that what was ``wanted`` has been sent. A search that has ended wants nothing."""
