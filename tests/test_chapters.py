@@ -72,6 +72,12 @@ def test_a_rerun_shows_facts_and_no_conclusion(notebook, case, tmp_path):
 
 
 @pytest.mark.parametrize("notebook", NOTEBOOKS)
+def test_the_quick_profile_runs_as_written_although_it_leaves_cases_out(notebook, tmp_path):
+    namespace, _ = run(notebook_path(notebook), tmp_path, {"profile": "quick", "n_jobs": 1})
+    assert namespace["page"].is_as_written
+
+
+@pytest.mark.parametrize("notebook", NOTEBOOKS)
 def test_visible_cells_use_public_names(notebook):
     for cell in (cell for cell in code_cells(notebook_path(notebook)) if "parameters" not in tags(cell)):
         is_visible = "remove-input" not in tags(cell)
