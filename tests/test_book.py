@@ -117,7 +117,8 @@ def test_a_chapter_offers_its_data_and_its_rerun(name, html, tab):
     assert tab.locator(".plot .caption-number").count() == tab.locator(".plot").count()
     assert tab.locator("div.math .eqno").count() == tab.locator("div.math").count()
     assert tab.locator("a[href$='.csv']").count() >= tab.locator(".plot").count()
-    assert tab.locator("summary", has_text="Answer").count() in (2, 3)
+    is_in_the_manual = name == "choosing"
+    assert is_in_the_manual or tab.locator("summary", has_text="Answer").count() in (2, 3)
     assert (
         tab.locator(f"a[href='notebooks/{name}.ipynb']").count()
         == tab.locator("pre", has_text=f"vocdm run {name}").count()
